@@ -1,0 +1,1 @@
+"""Numerical solvers, one file a family. This layer imports only `model`."""

@@ -1,0 +1,172 @@
+"""Distributions of waits and sojourn times, in SciPy's manner."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import exprel, gammainc
+
+from qtheory.exact.number_laws import Law, TabulatedLaw
+from qtheory.exact.numerics import poisson_window
+from qtheory.model.checks import Floats
+from qtheory.model.distributions import Distribution
+from qtheory.model.errors import NoExactSolutionError
+
+_MAX_STAGE_WORK = 400_000_000
+
+
+class TimeLaw(Law):
+    """The distribution of a time, with `cdf`, `sf`, `ppf`, `mean` and `var`.
+
+    A wait has an atom at zero: `cdf(0)` is the chance of not waiting.
+    """
+
+    def _quantile(self, below: float, above: float) -> float:
+        if above == 0:
+            return math.inf if self.sf(0) else 0.0
+        if self._shortfall(0, below, above) <= 0:
+            return 0.0
+        high = self.mean() / self.sf(0) if 0 < self.mean() < math.inf else 1.0
+        while self._shortfall(high, below, above) > 0:
+            high *= 2
+        while self._shortfall(high / 2, below, above) <= 0:
+            high /= 2
+        root = brentq(self._shortfall, high / 2, high, (below, above), xtol=5e-324, maxiter=500)
+        return float(root)
+
+
+class DelayThenService(TimeLaw):
+    """With chance `delayed` an exponential delay; then, if `service_rate`, a service."""
+
+    def __init__(
+        self, prompt: float, delayed: float, delay_rate: float, service_rate: float | None = None
+    ) -> None:
+        self._prompt, self._delayed = prompt, delayed
+        self._delay_rate, self._service_rate = delay_rate, service_rate
+        self._service_mean = 1 / service_rate if service_rate else 0.0
+
+    def mean(self) -> float:
+        return self._delayed / self._delay_rate + self._service_mean
+
+    def var(self) -> float:
+        return self._delayed * (1 + self._prompt) / self._delay_rate**2 + self._service_mean**2
+
+    def _sf(self, x: Floats) -> Floats:
+        if self._service_rate is None:
+            return self._delayed * np.exp(-self._delay_rate * x)
+        slow, quick = sorted((self._delay_rate, self._service_rate))
+        both = np.exp(-slow * x) * (1 + slow * x * exprel((slow - quick) * x))
+        return np.asarray(self._prompt * np.exp(-self._service_rate * x) + self._delayed * both)
+
+    def _cdf(self, x: Floats) -> Floats:
+        if self._service_rate is None:
+            return self._prompt - self._delayed * np.expm1(-self._delay_rate * x)
+        slow, quick = sorted((self._delay_rate, self._service_rate))
+        lead = (quick - slow) * x
+        small = np.minimum(lead, 1e-4)
+        gain = np.where(lead < 1e-4, small / 2 - small**2 / 6 + small**3 / 24, 1 - exprel(-lead))
+        both = gammainc(2, slow * x) + slow * x * np.exp(-slow * x) * gain
+        return np.asarray(self._delayed * both - self._prompt * np.expm1(-self._service_rate * x))
+
+
+class Stages(TimeLaw):
+    """The sum of a random `count` of exponential stages, each of the same `rate`.
+
+    The time exceeds t when fewer than `count` events of a Poisson process fall by t.
+    Every term of that sum is positive, so far tails keep their relative accuracy.
+    """
+
+    def __init__(self, count: TabulatedLaw, rate: float) -> None:
+        self._count, self._rate = count, rate
+
+    def mean(self) -> float:
+        return self._count.mean() / self._rate
+
+    def var(self) -> float:
+        return (self._count.mean() + self._count.var()) / self._rate**2
+
+    def _mix(self, given_events: Callable[[Floats], Floats], x: Floats) -> Floats:
+        means = np.minimum(self._rate * x, 2 * self._count._reach + 5000)
+        windows = (poisson_window(float(mean)) for mean in means)
+        return np.array([chances @ given_events(events) for events, chances in windows])
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._mix(self._count._sf, x)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self._mix(self._count._cdf, x)
+
+
+class ServiceOnly(TimeLaw):
+    """The sojourn time of a customer who never waits."""
+
+    def __init__(self, service: Distribution) -> None:
+        self._service = service
+
+    def mean(self) -> float:
+        return self._service.mean
+
+    def var(self) -> float:
+        return self._service.variance
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._service._sf(x)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return 1 - self._service._sf(x)
+
+
+def _impatient_stages(
+    ahead: Floats, drain_rate: float, patience_rate: float
+) -> tuple[Floats, Floats, float]:
+    """Follow a waiting customer on the ticks of one fast clock.
+
+    Returns the chances of reaching a server and of giving up at each tick, and the rate.
+    """
+    places = np.arange(ahead.size)
+    rate = drain_rate + ahead.size * patience_rate
+    moves = (drain_rate + places * patience_rate) / rate
+    stays = (ahead.size - 1 - places) * patience_rate / rate
+    starts, quits, work = [0.0], [0.0], 0
+    while (size := ahead.size) and (left := ahead.sum()) > 1e-305:
+        if (work := work + size + 2000) > _MAX_STAGE_WORK:
+            raise NoExactSolutionError(
+                "the line is too long for the distribution of its waits to be computed; "
+                "the means are exact, and simulate gives quantiles"
+            )
+        moved = ahead * moves[:size]
+        starts.append(moved[0])
+        quits.append(left * patience_rate / rate)
+        ahead = ahead * stays[:size]
+        ahead[:-1] += moved[1:]
+        if len(starts) % 64 == 0:
+            ahead[ahead < 1e-307] = 0  # arithmetic on subnormal floats is very slow
+            ahead = np.trim_zeros(ahead, "b")
+    return np.array(starts), np.array(quits), rate
+
+
+def fcfs_times(
+    found: Floats, servers: float, service_rate: float, patience_rate: float = 0.0
+) -> tuple[TimeLaw, TimeLaw]:
+    """Return the wait and sojourn of entering customers who find n with chance found[n]."""
+    from scipy.signal import lfilter
+
+    first_to_wait = int(min(servers, found.size))
+    prompt, ahead = float(found[:first_to_wait].sum()), np.trim_zeros(found[first_to_wait:], "b")
+    if ahead.size == 0:
+        return DelayThenService(1, 0, service_rate), DelayThenService(1, 0, *[service_rate] * 2)
+    rate = servers * service_rate
+    starts, quits = np.append(0.0, ahead), np.zeros(ahead.size + 1)
+    if patience_rate:
+        starts, quits, rate = _impatient_stages(ahead, rate, patience_rate)
+    starts[0] = prompt
+    # A service lasts a geometric number of ticks of the same clock.
+    ends, goes_on = service_rate / rate, (rate - service_rate) / rate
+    stays = lfilter([0, ends], [1, -goes_on], np.append(starts, 0)) + np.append(quits, 0)
+    return (
+        Stages(TabulatedLaw(starts + quits), rate),
+        Stages(TabulatedLaw(stays, goes_on, ends), rate),
+    )

@@ -1,0 +1,136 @@
+"""Markovian queues over time: the forward equations, and the pointwise-stationary shortcut."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qtheory.exact import forward
+from qtheory.exact import rates as r
+from qtheory.exact.markovian import mean_waits, solve_birth_death
+from qtheory.model import checks, stability
+from qtheory.model.arrivals import Poisson
+from qtheory.model.checks import Floats
+from qtheory.model.display import Tabular, number_text
+from qtheory.model.errors import NoExactSolutionError
+from qtheory.model.families import is_birth_death, simplest
+from qtheory.model.queue import Queue, require_numeric
+from qtheory.model.time_varying import TimeVaryingPoisson
+
+_CURVES = ("L", "Lq", "Wq", "p_empty", "p_wait", "p_block")
+_ROWS_SHOWN = 12
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Curves(Tabular):
+    """Metrics as arrays, with an entry for each of `times`.
+
+    `Wq`, `p_wait` and `p_block` are those of a customer who arrives at that time.
+    """
+
+    queue: Queue
+    method: str
+    times: Floats
+    L: Floats
+    Lq: Floats
+    Wq: Floats
+    p_empty: Floats
+    p_wait: Floats
+    p_block: Floats
+
+    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
+        names = ("times", *_CURVES)
+        step = math.ceil(self.times.size / _ROWS_SHOWN)
+        columns = [getattr(self, name)[::step] for name in names]
+        rows = [[number_text(value, 4) for value in row] for row in zip(*columns, strict=True)]
+        return ("time", *_CURVES), rows, f"{self.queue.notation}: {self.method}"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Transient(Curves):
+    """`Curves`, with `probabilities[i, n]` the chance of n in the system at `times[i]`."""
+
+    probabilities: Floats
+
+
+def _at_rate(queue: Queue, rate: float) -> Queue:
+    """Return `queue` with steady Poisson arrivals, if that is a birth-death queue."""
+    plain = simplest(require_numeric(queue))
+    steady = plain.replace(arrivals=Poisson(rate=rate))
+    if not (isinstance(plain.arrivals, Poisson | TimeVaryingPoisson) and is_birth_death(steady)):
+        raise NoExactSolutionError(
+            f"{queue.notation} has no forward equations here: they need Poisson arrivals, steady "
+            "or time-varying, and exponential service and patience; use sample_path"
+        )
+    return steady
+
+
+def solve_transient(queue: Queue, times: ArrayLike, *, start: int | ArrayLike = 0) -> Transient:
+    """Solve the forward equations of a Markovian queue, whose arrival rate may vary.
+
+    The queue need not be stable. `start` is the number present at time 0, or its
+    probabilities. `Wq` is the wait in order of arrival, whatever the discipline.
+
+    Examples
+    --------
+    >>> import qtheory as qt
+    >>> queue = qt.kendall("M/M/inf", arrival_rate=3, service_rate=1)
+    >>> qt.solve_transient(queue, [0, 1, 50]).L.round(3)
+    array([0.   , 1.896, 3.   ])
+    """
+    unit = _at_rate(queue, 1.0)
+    moments, law = checks.sequence("times", np.atleast_1d(times)), forward.starting_law(start)
+    if isinstance(arrivals := queue.arrivals, TimeVaryingPoisson):
+        evolution = partial(forward.varying_births, arrivals=arrivals)
+        rows = forward.solve_forward(r.queue_rates(unit), moments, law, evolution)
+    else:
+        rates = r.queue_rates(unit, arrivals.mean_rate)
+        rows = forward.solve_forward(rates, moments, law, forward.constant_rates)
+    states = np.arange(rows.shape[1], dtype=float)
+    offered = rows * r.offered_rates(unit, states)
+    entering = offered * (joins := r.join_chances(unit, states))
+
+    def average(weights: Floats, values: ArrayLike) -> Floats:
+        return np.asarray(weights @ values / np.maximum(weights.sum(axis=1), 1e-300))
+
+    return Transient(
+        queue=queue,
+        method="forward equations",
+        times=moments,
+        probabilities=rows,
+        L=rows @ states,
+        Lq=rows @ np.maximum(states - queue.servers, 0),
+        Wq=average(entering, mean_waits(unit, states)),
+        p_empty=rows[:, 0],
+        p_wait=np.minimum(average(entering, states >= queue.servers), 1),
+        p_block=np.minimum(average(offered, 1 - joins), 1),
+    )
+
+
+def _steady_values(queue: Queue, rate: float) -> list[float]:
+    steady = _at_rate(queue, max(rate, 1e-300))
+    if stability.pressure(steady) >= 1 - stability.ROUNDING:
+        return [math.inf, math.inf, math.inf, 0.0, 1.0, 1 - stability.far_join_chance(steady)]
+    solution = solve_birth_death(steady)
+    return [getattr(solution, name) for name in _CURVES]
+
+
+def pointwise_stationary(queue: Queue, times: ArrayLike) -> Curves:
+    """Approximate each moment by the steady state at that moment's arrival rate.
+
+    The shortcut has no memory: it misses the lag behind a rush, and is infinite wherever
+    the load is 1 or more. `solve_transient` gives the true curves.
+    """
+    _at_rate(queue, 1.0)
+    moments, arrivals = checks.sequence("times", np.atleast_1d(times)), queue.arrivals
+    varies = isinstance(arrivals, TimeVaryingPoisson)
+    rates = arrivals.rate_at(moments) if varies else np.full(moments.size, arrivals.mean_rate)  # type: ignore[attr-defined]
+    distinct, order = np.unique(rates, return_inverse=True)
+    values = np.array([_steady_values(queue, rate) for rate in distinct.tolist()])[order]
+    curves = dict(zip(_CURVES, values.T, strict=True))
+    return Curves(queue=queue, method="pointwise-stationary approximation", times=moments, **curves)

@@ -1,0 +1,1 @@
+"""What a queue is. This layer imports none of the others."""

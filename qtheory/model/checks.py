@@ -1,0 +1,114 @@
+"""Validation of arguments, with messages that name the argument and the mend."""
+
+from __future__ import annotations
+
+import math
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Seed = int | np.random.Generator | None
+
+
+def is_symbolic(value: object) -> bool:
+    """Whether `value` is a SymPy expression with a free symbol, without importing SymPy."""
+    return bool(getattr(value, "free_symbols", False))
+
+
+def real(name: str, value: Any) -> float:
+    """Return `value` as a float, which may be infinite but not NaN."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    is_number = isinstance(value, Real | Decimal) or (
+        getattr(value, "is_number", False) and value.is_extended_real
+    )
+    if isinstance(value, bool) or not is_number:
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    number = float(value)
+    if math.isnan(number):
+        raise ValueError(f"{name} must be a number, got nan")
+    return number
+
+
+def positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
+    """Return a finite number above zero."""
+    number = real(name, value)
+    if not math.isfinite(number) or number < 0 or (number == 0 and not allow_zero):
+        bound = "zero or more" if allow_zero else "above zero"
+        raise ValueError(f"{name} must be finite and {bound}, got {value!r}")
+    return number
+
+
+def parameter(name: str, value: Any, *, allow_zero: bool = False) -> Any:
+    """Return a positive float, or a SymPy expression that could be one."""
+    if not is_symbolic(value):
+        return positive(name, value, allow_zero=allow_zero)
+    if value.is_nonnegative is False or (value.is_zero and not allow_zero):
+        raise ValueError(f"{name} must be above zero, got {value}; use a positive symbol")
+    return value
+
+
+def probability(name: str, value: Any) -> float:
+    """Return a number from 0 to 1."""
+    number = float(value) if isinstance(value, bool | np.bool_) else real(name, value)
+    if not 0 <= number <= 1:
+        raise ValueError(f"{name} must be a probability from 0 to 1, got {value!r}")
+    return number
+
+
+def whole(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
+    """Return a whole number; 1e6 passes, 2.5 does not."""
+    number = real(name, value)
+    if not math.isfinite(number) or not number.is_integer() or number < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, got {value!r}")
+    if most is not None and number > most:
+        raise ValueError(f"{name} can be at most {most:,}, got {value!r}")
+    return int(value)
+
+
+def array(name: str, values: ArrayLike) -> Floats:
+    """Return floats of any shape, infinities allowed and NaN not."""
+    try:
+        if np.asarray(values).dtype.kind not in "biufO":
+            raise TypeError
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be numbers, got {str(values)[:60]!r}") from None
+    if np.isnan(numbers).any():
+        place = int(np.argmax(np.isnan(numbers)))
+        raise ValueError(f"{name} must be numbers, but entry {place} is nan")
+    return numbers
+
+
+def sequence(name: str, values: ArrayLike, *, allow_negative: bool = False) -> Floats:
+    """Return a non-empty one-dimensional array of finite floats."""
+    numbers = array(name, values)
+    if numbers.ndim != 1 or numbers.size == 0:
+        raise ValueError(f"{name} must be a non-empty flat sequence, got shape {numbers.shape}")
+    bad = np.isinf(numbers) if allow_negative else np.isinf(numbers) | (numbers < 0)
+    if bad.any():
+        place = int(np.argmax(bad))
+        bound = "finite" if allow_negative else "finite and zero or more"
+        raise ValueError(f"{name} must be {bound}, but entry {place} is {numbers[place]}")
+    return numbers
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Return the random generator that `seed` stands for."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
+        raise TypeError(f"seed must be an int or a numpy.random.Generator, got {seed!r}")
+    if seed < 0:
+        raise ValueError(f"seed must be zero or more, got {seed!r}")
+    return np.random.default_rng(seed)
+
+
+def scalar_or_array(values: ArrayLike) -> Any:
+    """Return a plain float for a zero-dimensional result, else the array."""
+    result = np.asarray(values)
+    return float(result) if result.ndim == 0 else result

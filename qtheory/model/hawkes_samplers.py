@@ -1,0 +1,108 @@
+"""Three exact ways to sample a Hawkes process. They share no code, so each checks the others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qtheory.model.arrivals import CHUNK, chunk_sizes
+from qtheory.model.checks import Floats
+from qtheory.model.compiled import kernel
+
+if TYPE_CHECKING:
+    from qtheory.model.hawkes import Hawkes
+
+# After this many decay times a jump has shrunk below the precision of a float.
+_MEMORY = 40
+
+
+@kernel
+def _excess_path(excess: float, jump: float, spent: Floats, fades: Floats, path: Floats) -> float:
+    """Record the excess intensity as each gap begins. The earlier arrival leaves the more."""
+    for i in range(path.size):
+        path[i] = excess
+        excess = max(excess - spent[i], excess * fades[i]) + jump
+    return excess
+
+
+def by_inversion(process: Hawkes, rng: np.random.Generator) -> Iterator[Floats]:
+    """Race the next immigrant against the next child, whose time has a closed form."""
+    excess, decay = 0.0, process.decay
+    for size in chunk_sizes():
+        to_immigrant = rng.standard_exponential(size) / process.baseline
+        # A child comes when the excess has fallen by `spent`, and never if it has less to give.
+        spent, path = decay * rng.standard_exponential(size), np.empty(size)
+        fades = np.exp(np.maximum(-decay * to_immigrant, -700))
+        excess = _excess_path(excess, process.jump, spent, fades, path)
+        with np.errstate(divide="ignore", over="ignore"):
+            share = spent / path
+        to_child = np.log1p(-np.minimum(share, 1 - 2**-53)) / -decay
+        yield np.minimum(to_immigrant, to_child + (share >= 1) * to_immigrant)
+
+
+def by_thinning(process: Hawkes, rng: np.random.Generator) -> Iterator[Floats]:
+    """Propose arrivals at the present intensity, and keep each as far as it has not faded."""
+    excess = gap = 0.0
+    for size in chunk_sizes():
+        gaps = []
+        draws = rng.standard_exponential(size).tolist(), rng.random(size).tolist()
+        for exponential, uniform in zip(*draws, strict=True):
+            bound = process.baseline + excess
+            gap += exponential / bound
+            excess *= math.exp(-process.decay * exponential / bound)
+            if uniform * bound <= process.baseline + excess:
+                gaps.append(gap)
+                excess, gap = excess + process.jump, 0.0
+        yield np.array(gaps)
+
+
+def by_clusters(process: Hawkes, rng: np.random.Generator) -> Iterator[Floats]:
+    """Scatter immigrants over a window, then their children, generation by generation."""
+    # All that the past passes on to the next window is the excess intensity.
+    excess, last = 0.0, 0.0
+    for size in chunk_sizes():
+        window = _window_holding(process, size if size < CHUNK else 4 * CHUNK, excess)
+        times = _grow_clusters(process, rng, window, excess)
+        recent = times[np.searchsorted(times, window - _MEMORY / process.decay) :]
+        excess *= math.exp(-process.decay * window)
+        excess += process.jump * float(np.exp(process.decay * (recent - window)).sum())
+        yield np.diff(times, prepend=last)
+        last = (times[-1] if times.size else last) - window
+
+
+def _window_holding(process: Hawkes, count: int, excess: float) -> float:
+    """Return a length of time in which at most about `count` arrivals are expected."""
+    window = count / process.baseline
+    while True:
+        growth = (process.jump - process.decay) * window
+        if growth < math.log(count):
+            # Each arrival's family, within the window, is on average at most this large.
+            spread = math.expm1(growth) / growth if growth else 1.0
+            family = 1 + process.jump * window * spread
+            if window * (process.baseline * family + excess * spread) <= 1.5 * count:
+                return window
+        window *= 0.7
+
+
+def _grow_clusters(
+    process: Hawkes, rng: np.random.Generator, window: float, excess: float
+) -> Floats:
+    """Return the sorted arrivals in one window."""
+    immigrants = rng.random(rng.poisson(process.baseline * window)) * window
+    reach = -math.expm1(-process.decay * window)
+    inherited = rng.random(rng.poisson(excess / process.decay * reach))
+    generation = np.concatenate([immigrants, -np.log1p(-reach * inherited) / process.decay])
+    generations = [generation]
+    while generation.size:
+        # One Poisson total, shared out at random, equals a Poisson draw for each parent.
+        count = rng.poisson(process.branching_ratio * reach * generation.size)
+        delays = -np.log1p(-reach * rng.random(count))
+        children = generation[rng.integers(generation.size, size=count)] + delays / process.decay
+        generation = children[children < window]
+        generations.append(generation)
+    times = np.concatenate(generations)
+    times.sort()
+    return times

@@ -1,0 +1,100 @@
+"""Building a queue from Kendall's notation."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qtheory.model import checks
+from qtheory.model.arrivals import ArrivalProcess, Poisson, Renewal
+from qtheory.model.distributions import Deterministic, Distribution, Erlang, Exponential
+from qtheory.model.queue import CustomerClass, Queue
+
+_UNLIMITED = ("INF", "∞", "INFINITY", "OO")
+
+
+def _distribution(field: str, role: str, rate: Any, given: Any) -> Any:
+    """Return what the letter in `field` stands for, or what was given for a "G"."""
+    argument = "arrivals" if role == "arrival" else "service"
+    if field in ("G", "GI"):
+        if given is None or rate is not None:
+            raise ValueError(
+                f"'{field}' in notation does not say which distribution: give {argument}= "
+                f"in place of {role}_rate="
+            )
+        return given
+    stages = re.fullmatch(r"E_?(\d+)", field)
+    if field not in ("M", "D") and not stages:
+        raise ValueError(
+            f"the {role} field of notation must be M, D, G or an Erlang such as E3, got {field!r}"
+        )
+    if given is not None:
+        raise ValueError(f"{argument}= goes with 'G' in notation; '{field}' takes {role}_rate=")
+    if rate is None:
+        raise TypeError(f"'{field}' in notation needs {role}_rate=")
+    rate = checks.parameter(f"{role}_rate", rate)
+    if stages:
+        return Erlang(stages=int(stages[1]), mean=1 / rate)
+    return Exponential(rate=rate) if field == "M" else Deterministic(1 / rate)
+
+
+def _count(field: str, name: str) -> Any:
+    if field in _UNLIMITED:
+        return math.inf
+    if not re.fullmatch(r"[0-9]+", field):
+        raise ValueError(
+            f"the {name} field of notation must be a whole number or inf, got {field!r}"
+        )
+    return int(field)
+
+
+def kendall(
+    notation: str,
+    *,
+    arrival_rate: float | None = None,
+    service_rate: float | None = None,
+    arrivals: ArrivalProcess | Distribution | None = None,
+    service: Distribution | None = None,
+    join: Callable[[int], float] | None = None,
+    patience: Distribution | None = None,
+    classes: Sequence[CustomerClass] = (),
+) -> Queue:
+    """Build a `Queue` from arrivals/service/servers[/capacity[/population[/discipline]]].
+
+    Letter case and spaces do not matter, `inf` and `∞` mean no limit, and a discipline
+    may follow any count. The letters M, D and E3 (any number of stages) take a rate. G
+    takes `arrivals` (a process, or the distribution of the gaps) or `service`.
+
+    Examples
+    --------
+    >>> kendall("m/m/2/10", arrival_rate=3, service_rate=2)
+    Queue(arrivals=Poisson(rate=3), service=Exponential(rate=2), servers=2, capacity=10)
+    >>> kendall("E3 / D / ∞", arrival_rate=1, service_rate=4).servers
+    inf
+    """
+    if not isinstance(notation, str):
+        raise TypeError(f"notation must be a string such as 'M/M/1', got {notation!r}")
+    fields = "".join(notation.split()).upper().split("/")
+    ends_in_word = len(fields) > 3 and len(fields[-1]) > 1 and fields[-1].isalpha()
+    discipline = fields.pop() if ends_in_word and fields[-1] not in _UNLIMITED else "FCFS"
+    if not 3 <= len(fields) <= 5:
+        raise ValueError(
+            "notation must read arrivals/service/servers[/capacity[/population[/discipline]]], "
+            f"such as 'M/M/1', got {notation!r}"
+        )
+    gaps = _distribution(fields[0], "arrival", arrival_rate, arrivals)
+    if isinstance(gaps, Exponential):
+        gaps = Poisson(rate=gaps.rate)
+    names = ("servers", "capacity", "population")
+    counts = {name: _count(field, name) for name, field in zip(names, fields[2:], strict=False)}
+    return Queue(
+        arrivals=gaps if isinstance(gaps, ArrivalProcess) else Renewal(gaps),
+        service=_distribution(fields[1], "service", service_rate, service),
+        join=join,
+        patience=patience,
+        discipline=discipline,
+        classes=classes,
+        **counts,
+    )

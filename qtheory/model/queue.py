@@ -1,0 +1,260 @@
+"""The description of a queue, which every route takes."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qtheory.model import checks
+from qtheory.model.arrivals import ArrivalProcess, Poisson, Renewal
+from qtheory.model.display import Description, argument_text, html_table
+from qtheory.model.distributions import Distribution, Exponential, Mixture
+from qtheory.model.from_scipy import as_distribution
+
+MAX_SERVERS = 1_000_000
+
+_DISCIPLINES = {
+    "FCFS": "FCFS",
+    "FIFO": "FCFS",
+    "LCFS": "LCFS",
+    "LIFO": "LCFS",
+    "SIRO": "SIRO",
+    "PR": "PR",
+    "PRIORITY": "PR",
+}
+
+
+def server_count(value: Any) -> Any:
+    """Return a number of servers: an int, `math.inf` or a symbol."""
+    if checks.is_symbolic(value):
+        return value
+    if checks.real("servers", value) == math.inf:
+        return math.inf
+    return checks.whole("servers", value, most=MAX_SERVERS)
+
+
+def _limit(name: str, value: Any) -> Any:
+    """Return a capacity or a population: an int, a symbol, or None for no limit."""
+    if value is None or checks.is_symbolic(value):
+        return value
+    return None if checks.real(name, value) == math.inf else checks.whole(name, value)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class CustomerClass(Description):
+    """A kind of customer, making up a `share` of the arrivals.
+
+    A class with no `service` of its own uses the queue's.
+    """
+
+    name: str
+    share: float
+    service: Distribution | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise TypeError(f"name must be a string, got {self.name!r}")
+        self._set(share=checks.positive("share", checks.probability("share", self.share)))
+        if self.service is not None:
+            self._set(service=as_distribution("service", self.service))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Queue(Description):
+    """A queue: who comes, how long they take, and the rules of the house.
+
+    Parameters
+    ----------
+    arrivals
+        `Poisson`, `Renewal`, `Batch`, `Hawkes` or `TimeVaryingPoisson`.
+    service
+        The distribution of one service time.
+    servers
+        From 1 to 1,000,000, or `math.inf`.
+    capacity
+        The most customers in the system, those in service included.
+    join
+        Balking: a function from the number an arrival finds to the chance that it joins.
+    patience
+        Abandonment: the distribution of how long a customer will wait for service to start.
+    population
+        The number of sources. The Poisson rate is then per idle source.
+    discipline
+        "FCFS", "LCFS", "SIRO" or "PR" (priority). None interrupts a service.
+    classes
+        Kinds of customer, each arrival being drawn independently by share. Under "PR"
+        the first has the highest priority, and each class is served in order of arrival.
+
+    Examples
+    --------
+    >>> queue = Queue(arrivals=Poisson(rate=4), service=Exponential(mean=1), servers=5)
+    >>> queue.notation, queue.load
+    ('M/M/5', 0.8)
+    >>> queue.replace(servers=8).load
+    0.5
+    """
+
+    arrivals: ArrivalProcess
+    service: Distribution
+    servers: int | float = 1
+    capacity: int | None = None
+    join: Callable[[int], float] | None = None
+    patience: Distribution | None = None
+    population: int | None = None
+    discipline: str = "FCFS"
+    classes: Sequence[CustomerClass] = ()
+
+    def __post_init__(self) -> None:
+        self._set(
+            arrivals=self._checked_arrivals(),
+            service=as_distribution("service", self.service),
+            servers=server_count(self.servers),
+            capacity=_limit("capacity", self.capacity),
+            population=_limit("population", self.population),
+            discipline=self._checked_discipline(),
+            classes=self._checked_classes(),
+        )
+        if self.patience is not None:
+            self._set(patience=as_distribution("patience", self.patience))
+        if self.join is not None and not callable(self.join):
+            raise TypeError(
+                f"join must be a function such as lambda n: 1 / (n + 1), got {self.join!r}"
+            )
+        comparable = isinstance(self.capacity, int) and not checks.is_symbolic(self.servers)
+        if comparable and self.capacity < self.servers:  # type: ignore[operator]
+            raise ValueError(
+                f"capacity counts those in service, so it must be at least servers "
+                f"({self.servers}), got {self.capacity}"
+            )
+        if self.population is not None and not isinstance(self.arrivals, Poisson):
+            raise ValueError(
+                "population needs Poisson arrivals, whose rate is then per idle source, "
+                f"got {self.arrivals!r}"
+            )
+        if self.discipline == "PR" and not self.classes:
+            raise ValueError("discipline 'PR' needs classes=[CustomerClass(...), ...] to rank")
+
+    def _checked_arrivals(self) -> ArrivalProcess:
+        arrivals = self.arrivals
+        if not isinstance(arrivals, ArrivalProcess):
+            raise TypeError(
+                "arrivals must be an arrival process, such as Poisson(rate=1) or "
+                f"Renewal(distribution), got {arrivals!r}"
+            )
+        if isinstance(arrivals, Renewal) and isinstance(arrivals.distribution, Exponential):
+            return Poisson(rate=arrivals.distribution.rate)
+        return arrivals
+
+    def _checked_discipline(self) -> str:
+        if not isinstance(self.discipline, str):
+            raise TypeError(f"discipline must be a string, got {self.discipline!r}")
+        if (name := self.discipline.strip().upper()) not in _DISCIPLINES:
+            raise ValueError(
+                f"discipline must be 'FCFS', 'LCFS', 'SIRO' or 'PR', got {self.discipline!r}"
+            )
+        return _DISCIPLINES[name]
+
+    def _checked_classes(self) -> tuple[CustomerClass, ...]:
+        classes = self.classes
+        if not isinstance(classes, Sequence) or not all(
+            isinstance(kind, CustomerClass) for kind in classes
+        ):
+            raise TypeError(f"classes must be a list of CustomerClass, got {classes!r}")
+        total = math.fsum(kind.share for kind in classes)
+        if classes and abs(total - 1) > 1e-9:
+            raise ValueError(f"the shares in classes must add up to 1, got {total:.10g}")
+        names = [kind.name for kind in classes]
+        if len(set(names)) < len(names):
+            raise ValueError(f"the names in classes must differ, got {names}")
+        return tuple(classes)
+
+    def replace(self, **changes: Any) -> Queue:
+        """Return a copy with some arguments changed."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def _class_services(self) -> tuple[Distribution, ...]:
+        return tuple(kind.service or self.service for kind in self.classes) or (self.service,)
+
+    @property
+    def _overall_service(self) -> Distribution:
+        """The service time of an arrival whose class is not known."""
+        services = self._class_services
+        if all(service == services[0] for service in services):
+            return services[0]
+        return Mixture(tuple(kind.share for kind in self.classes), services)
+
+    @property
+    def offered_load(self) -> float:
+        """Arrival rate times mean service time: the servers that the work would keep busy.
+
+        With a `population` it is the load of one idle source.
+        """
+        return self.arrivals.mean_rate * self._overall_service.mean
+
+    @property
+    def load(self) -> float:
+        """ρ, the offered load per server."""
+        return 0.0 if self.servers == math.inf else self.offered_load / self.servers
+
+    @property
+    def notation(self) -> str:
+        """Kendall's notation, with "+M" or the like for patience."""
+        fields = [
+            self.arrivals._letter,
+            self._overall_service._letter,
+            *("∞" if n in (None, math.inf) else str(n) for n in self._counts()),
+            self.discipline,
+        ]
+        for default in ("FCFS", "∞", "∞"):
+            if fields[-1] != default:
+                break
+            fields.pop()
+        patience = f"+{self.patience._letter}" if self.patience else ""
+        return "/".join(fields) + patience + (" with balking" if self.join else "")
+
+    def _counts(self) -> tuple[Any, ...]:
+        return self.servers, self.capacity, self.population
+
+    def _repr_html_(self) -> str:
+        shown = {"arrivals": self.arrivals, "service": self.service, "servers": self.servers}
+        rows = [(name, argument_text(v)) for name, v in (shown | self._arguments()).items()]
+        return html_table(("part", "description"), rows, f"{self.notation} queue")
+
+    def _join_chance(self, n: int) -> float:
+        """The chance that an arrival who finds `n` joins, room permitting."""
+        return 1.0 if self.join is None else checks.probability(f"join({n})", self.join(n))
+
+
+def require_queue(queue: object) -> Queue:
+    """Return `queue` if it is one."""
+    if not isinstance(queue, Queue):
+        hint = f"; kendall({queue!r}, ...) builds one" if isinstance(queue, str) else ""
+        raise TypeError(f"queue must be a Queue, got {queue!r}{hint}")
+    return queue
+
+
+def _symbols_in(value: object) -> set[str]:
+    if isinstance(value, Description):
+        value = tuple(value._arguments().values()) if dataclasses.is_dataclass(value) else ()
+    if isinstance(value, tuple):
+        return set().union(*map(_symbols_in, value))
+    return {str(symbol) for symbol in getattr(value, "free_symbols", ())}
+
+
+def is_numeric(queue: Queue) -> bool:
+    """Whether no parameter of `queue` is a symbol."""
+    return not _symbols_in(queue)
+
+
+def require_numeric(queue: object) -> Queue:
+    """Return `queue` if it is a Queue whose parameters are all numbers."""
+    if symbols := _symbols_in(checked := require_queue(queue)):
+        raise TypeError(
+            f"queue holds the symbols {', '.join(sorted(symbols))}; only derive takes symbols, "
+            "so give numbers here"
+        )
+    return checked

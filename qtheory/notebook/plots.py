@@ -1,0 +1,177 @@
+"""The plots that recur through the course. Each draws on `ax` if given, and returns its axes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from qtheory.exact.number_laws import Law, NumberLaw
+from qtheory.exact.solver import solve
+from qtheory.model import checks
+from qtheory.model.arrivals import Batch, Poisson
+from qtheory.model.display import METRICS
+from qtheory.model.errors import UnstableQueueError
+from qtheory.model.hawkes import Hawkes
+from qtheory.model.queue import Queue, require_numeric
+from qtheory.notebook.style import BLUE, GREY, ORANGE, RED, axes_or_new
+
+if TYPE_CHECKING:
+    from qtheory.simulation.estimates import Estimate
+    from qtheory.simulation.paths import SamplePath
+
+_MOST_BARS = 120
+_MOST_TIMELINES = 200
+_PLACES = {"system": "in the system", "waiting": "waiting", "service": "in service"}
+
+
+def _require_path(path: object) -> None:
+    if not hasattr(path, "steps"):
+        raise TypeError(f"path must come from sample_path or replay, got {type(path).__name__}")
+
+
+def plot_sample_path(
+    path: SamplePath, of: str = "system", *, unit: str = "", ax: Axes | None = None, **line: Any
+) -> Axes:
+    """Plot the number in the "system", "waiting" or in "service" against time.
+
+    `unit` names the unit of time. Other keywords, such as `label`, style the line.
+    """
+    _require_path(path)
+    edges, numbers = path.steps(of)
+    ax = axes_or_new(ax)
+    heights = np.append(numbers, path.number_at(path.end, of))
+    line = {"linewidth": 1.5 if edges.size < 500 else 0.8} | line
+    (drawn,) = ax.step(edges, heights, where="post", **line)
+    if edges.size < 2000:
+        ax.fill_between(edges, heights, step="post", color=drawn.get_color(), alpha=0.15, lw=0)
+    ax.set(xlabel=f"time ({unit})" if unit else "time", ylabel=f"number {_PLACES[of]}")
+    ax.margins(x=0)
+    ax.set_ylim(0, max(ax.dataLim.y1, 1) * 1.08)
+    ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return ax
+
+
+def plot_timeline(path: SamplePath, *, unit: str = "", ax: Axes | None = None) -> Axes:
+    """Draw each customer as a bar, first waiting and then in service. At most 200 fit."""
+    _require_path(path)
+    checks.whole("the number of customers in path", len(path), most=_MOST_TIMELINES)
+    ax = axes_or_new(ax)
+    rows = np.arange(1, len(path) + 1)
+    leaves = np.fmin(path.departure, path.end)
+    starts = np.fmin(path.start, leaves)
+    waits, services = (starts - path.arrival) * path.entered, leaves - starts
+    ax.barh(rows, waits, 0.6, path.arrival, color=ORANGE, label="waiting")
+    ax.barh(rows, services, 0.6, starts, color=BLUE, label="in service")
+    for who, times, marker, colour, label in (
+        (~path.entered, path.arrival, "x", GREY, "did not enter"),
+        (path.outcome == "abandoned", leaves, "o", RED, "gave up"),
+    ):
+        if who.any():
+            ax.plot(times[who], rows[who], marker, color=colour, label=label, markersize=5)
+    ax.set(xlabel=f"time ({unit})" if unit else "time", ylabel="customer")
+    ax.set_ylim(len(path) + 0.7, 0.3)
+    ax.yaxis.set_major_locator(MaxNLocator(12, integer=True))
+    ax.grid(False, axis="y")
+    ax.legend(loc="upper right")
+    return ax
+
+
+def plot_distribution(
+    law: Law, *, upto: float | None = None, unit: str = "", ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Plot a solution's `number` as bars of P(N = n), or its `wait` or `sojourn` as P(time > t).
+
+    The plot runs to `upto`, by default far enough to hold nearly all the probability.
+    """
+    if not isinstance(law, Law):
+        raise TypeError(
+            f"law must be a distribution such as solve(queue).number, got {type(law).__name__}"
+        )
+    if upto is not None:
+        upto = checks.positive("upto", upto)
+    ax = axes_or_new(ax)
+    if isinstance(law, NumberLaw):
+        if upto is None:
+            upto = law.largest if law.largest <= 30 else max(law.isf(0.002), 4)
+        if upto <= _MOST_BARS:
+            states = np.arange(int(upto) + 1)
+            ax.bar(states, law.pmf(states), **style)
+        else:
+            states = np.unique(np.linspace(law.ppf(1e-9), upto, 600).round())
+            ax.plot(states, law.pmf(states), **style)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        ax.set(xlabel="number in the system, $n$", ylabel="probability")
+        ax.grid(False, axis="x")
+    else:
+        times = np.linspace(0, upto or law.isf(0.01 * law.sf(0) or 1) or 1, 150)
+        ax.plot(times, law.sf(times), **style)
+        ax.set(xlabel=f"$t$ ({unit})" if unit else "$t$", ylabel="chance of exceeding $t$")
+        ax.margins(x=0)
+    return ax
+
+
+def _at_load(queue: Queue, load: float) -> Queue:
+    arrivals, rate = queue.arrivals, queue.arrivals.mean_rate * load / queue.load
+    if isinstance(arrivals, Poisson):
+        return queue.replace(arrivals=Poisson(rate=rate))
+    if isinstance(arrivals, Batch):
+        return queue.replace(arrivals=Batch.with_mean_rate(rate, size=arrivals.size))
+    if isinstance(arrivals, Hawkes):
+        ratio, decay = arrivals.branching_ratio, arrivals.decay
+        return queue.replace(
+            arrivals=Hawkes.with_mean_rate(rate, branching_ratio=ratio, decay=decay)
+        )
+    raise ValueError(f"plot_against_load needs Poisson, batch or Hawkes arrivals, got {arrivals!r}")
+
+
+def plot_against_load(
+    queue: Queue,
+    metric: str = "Wq",
+    *,
+    loads: ArrayLike | None = None,
+    unit: str = "",
+    ax: Axes | None = None,
+    **line: Any,
+) -> Axes:
+    """Plot a metric from `solve` as the arrival rate sweeps through `loads`.
+
+    By default the loads run from 0.01 to 0.95. Any with no steady state are left out.
+    """
+    if metric not in METRICS:
+        raise ValueError(f"metric must be one of {', '.join(METRICS)}, got {metric!r}")
+    if require_numeric(queue).servers == math.inf:
+        raise ValueError("queue has infinitely many servers, so its load per server is always 0")
+    sweep = np.linspace(0.01, 0.95, 95) if loads is None else checks.sequence("loads", loads)
+    values = np.full(sweep.size, np.nan)
+    for i in np.flatnonzero(sweep):
+        try:
+            values[i] = getattr(solve(_at_load(queue, float(sweep[i]))), metric)
+        except UnstableQueueError:
+            continue
+    ax = axes_or_new(ax)
+    ax.plot(sweep, values, **line)
+    ax.set(xlabel=r"load, $\rho$", ylabel=METRICS[metric] + (f" ({unit})" if unit else ""))
+    return ax
+
+
+def plot_estimates(
+    x: ArrayLike, estimates: Sequence[Estimate], *, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Plot simulated estimates as dots with 95% error bars. An unreliable one is hollow."""
+    places = np.asarray(x)
+    if places.shape != (len(estimates),):
+        raise ValueError(f"x has {places.size} entries and estimates has {len(estimates)}")
+    means, lows, highs = np.array([(e.mean, e.low, e.high) for e in estimates]).T
+    ax = axes_or_new(ax)
+    style = {"fmt": "o", "color": "black", "markersize": 4, "capsize": 2.5, "linewidth": 1} | style
+    ax.errorbar(places, means, np.maximum([means - lows, highs - means], 0), **style)
+    if (doubted := np.array([not e.reliable for e in estimates])).any():
+        size = style["markersize"] - 1.5
+        ax.plot(places[doubted], means[doubted], "o", color="white", ms=size, mew=0, zorder=4)
+    return ax

@@ -1,0 +1,52 @@
+"""Small tables for a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from qtheory.model import checks
+from qtheory.model.display import Tabular, number_text
+from qtheory.simulation.estimates import Estimate
+
+
+@dataclass(frozen=True, repr=False)
+class Table(Tabular):
+    """Rows of text under a header."""
+
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    caption: str
+
+    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
+        return self.header, self.rows, self.caption
+
+
+def cell_text(value: object, digits: int) -> str:
+    """Show a number, an estimate or anything else in a table's cell."""
+    if isinstance(value, Estimate):
+        mean, interval = value._texts()
+        return f"{mean} ({interval}{'' if value.reliable else ', unreliable'})"
+    if isinstance(value, bool) or not isinstance(value, Real) or hasattr(value, "free_symbols"):
+        return str(value)
+    return f"{int(value):,}" if isinstance(value, Integral) else number_text(float(value), digits)
+
+
+def table(rows: Iterable[Mapping[str, Any]], *, caption: str = "", digits: int = 4) -> Table:
+    """Show dicts as the rows of a table, with floats rounded to `digits` significant digits.
+
+    Examples
+    --------
+    >>> table({"load": rho, "L": rho / (1 - rho)} for rho in (0.5, 0.7))
+    load  L
+    0.5   1
+    0.7   2.333
+    """
+    records, digits = list(rows), checks.whole("digits", digits, most=17)
+    if not records or not all(isinstance(row, Mapping) and row for row in records):
+        raise TypeError("rows must be one or more dicts from column name to value")
+    header = tuple(dict.fromkeys(name for row in records for name in row))
+    body = tuple(tuple(cell_text(row.get(name, ""), digits) for name in header) for row in records)
+    return Table(tuple(map(str, header)), body, str(caption))

@@ -1,0 +1,1 @@
+"""Simulation: kernels, sample paths and output analysis. It imports only `model`."""

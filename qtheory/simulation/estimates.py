@@ -1,0 +1,187 @@
+"""Estimates with intervals, from data whose neighbours are correlated."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from qtheory.model import checks
+from qtheory.model.checks import Floats
+
+BATCHES = 20
+# The checks look at shorter stretches than the batches, where trouble shows sooner.
+_STRETCHES = 100
+_MOST_CORRELATION = 0.4
+_MOST_SKEW = 0.5
+_MOST_EMPTY_BATCHES = 0.25
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A simulated quantity: its `mean`, and a 95% interval from `low` to `high`.
+
+    `value in estimate` tests the interval. When the interval cannot be trusted,
+    `reliable` is false and `doubt` says why.
+
+    Examples
+    --------
+    >>> wait = Estimate(mean=4.02, low=3.91, high=4.14)
+    >>> wait, 4 in wait
+    (4.02 (3.91 to 4.14), True)
+    """
+
+    mean: float
+    low: float
+    high: float
+    doubt: str = ""
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the run was long enough for the interval to be trusted."""
+        return not self.doubt
+
+    @property
+    def half_width(self) -> float:
+        """Half the length of the interval."""
+        return (self.high - self.low) / 2
+
+    def __contains__(self, value: float) -> bool:
+        return bool(self.low <= value <= self.high)
+
+    def __float__(self) -> float:
+        return self.mean
+
+    def agrees_with(self, value: float) -> bool:
+        """Whether the estimate is reliable and `value` is in the interval stretched twofold.
+
+        A right answer misses a 95% interval one time in 20, too often for a test. It
+        misses the stretched one a few times in 1,000 at worst.
+        """
+        low, high = 2 * self.low - self.mean, 2 * self.high - self.mean
+        return self.reliable and bool(low <= float(value) <= high)
+
+    def _doubted(self, doubt: str) -> Estimate:
+        return dataclasses.replace(self, doubt=doubt) if doubt else self
+
+    def _texts(self) -> tuple[str, str]:
+        """The mean and the interval, to the digits that the interval supports."""
+        values = (self.mean, self.low, self.high)
+        if self.mean and 1e-9 * abs(self.mean) < self.half_width < math.inf:
+            decimals = max(1 - math.floor(math.log10(self.half_width)), 0)
+            style = f",.{decimals}f" if decimals <= 7 else ".3g"
+        else:
+            style = ".5g" if self.mean else ".2g"
+        mean, low, high = (format(value, style) for value in values)
+        return mean, f"{low} to {high}"
+
+    def __repr__(self) -> str:
+        mean, interval = self._texts()
+        return f"{mean} ({interval}{f'; unreliable: {self.doubt}' if self.doubt else ''})"
+
+    def _repr_html_(self) -> str:
+        return f'<span class="qt-estimate">{escape(repr(self))}</span>'
+
+
+def regroup(values: Floats, groups: int) -> Floats:
+    """Add up consecutive `values` into at most `groups` nearly equal groups."""
+    groups = min(groups, len(values))
+    return np.add.reduceat(values, np.arange(groups) * len(values) // groups)
+
+
+def _skew_of_mean(residuals: Floats) -> float:
+    scaled = residuals / np.abs(residuals).max()
+    return float(np.sum(scaled**3) / np.sum(scaled**2) ** 1.5)
+
+
+def interval(
+    totals: Floats, weights: Floats, *, least: float = -math.inf, most: float = math.inf
+) -> Estimate:
+    """Estimate sum(totals) / sum(weights) from independent pairs.
+
+    Averages from a queue are skewed: a run that missed the rare long backlog reports
+    both a low mean and a narrow interval. The t quantiles are bent to allow for it, by
+    inverting the cubic that removes the first-order skew of the t statistic.
+    """
+    count, weight = len(totals), float(weights.sum())
+    if weight == 0:
+        return Estimate(0.0, 0.0, most, "the run held nothing to average")
+    mean = min(max(float(totals.sum()) / weight, least), most)
+    if count < 2:
+        return Estimate(mean, least, most, "one observation gives no interval")
+    residuals = (totals - mean * weights) / weight
+    error = math.hypot(*residuals) * math.sqrt(count / (count - 1))
+    quantile = float(stdtrit(count - 1, 0.975))
+    reach = np.array([quantile, -quantile])
+    if error > _ROUNDING * abs(mean) and abs(bend := _skew_of_mean(residuals) / 6) > 1e-9:
+        bend = min(max(bend, -0.1 / quantile), 0.1 / quantile)  # where the cubic is gentle
+        reach = (np.cbrt(1 + 6 * bend * (reach - bend)) - 1) / (2 * bend)
+    low, high = mean - reach * max(error, _ROUNDING * abs(mean))
+    return Estimate(mean, max(float(low), least), min(float(high), most))
+
+
+def _doubt(totals: Floats, weights: Floats, mean: float, is_fraction: bool) -> str:
+    if len(totals) < _STRETCHES:
+        return "the run is too short to check"
+    batch_totals, batch_weights = regroup(totals, BATCHES), regroup(weights, BATCHES)
+    misses = batch_weights - batch_totals <= _ROUNDING * batch_weights
+    empty = max(np.mean(batch_totals == 0), np.mean(misses) if is_fraction else 0)
+    if empty == 1:
+        return "the run never saw this happen" if mean == 0 else "the run never saw an exception"
+    if empty > _MOST_EMPTY_BATCHES:
+        return "the run saw too few of these events"
+    residuals = regroup(totals - mean * weights, _STRETCHES)
+    if np.abs(residuals).sum() <= _ROUNDING * abs(totals.sum()):
+        return ""
+    residuals /= np.abs(residuals).max()
+    if residuals[1:] @ residuals[:-1] > _MOST_CORRELATION * (residuals @ residuals):
+        return "the run is too short: its batches are still correlated"
+    if abs(_skew_of_mean(residuals)) > _MOST_SKEW:
+        return "the run is too short: one stretch of it dominates"
+    return ""
+
+
+def from_stretches(
+    totals: Floats, weights: Floats, *, least: float = 0.0, most: float = math.inf
+) -> Estimate:
+    """Estimate sum(totals) / sum(weights) from consecutive stretches of one run."""
+    estimate = interval(regroup(totals, BATCHES), regroup(weights, BATCHES), least=least, most=most)
+    if estimate.doubt:
+        return estimate
+    if estimate.low == estimate.high == 0:  # seeing nothing does not show it is impossible
+        estimate = Estimate(0.0, 0.0, most)
+    return estimate._doubted(_doubt(totals, weights, estimate.mean, is_fraction=most == 1))
+
+
+def batch_means(values: ArrayLike, *, weights: ArrayLike | None = None) -> Estimate:
+    """Estimate the long-run mean of a correlated series, with a 95% interval.
+
+    The series is cut into 20 batches, long enough to be nearly independent. Drop any
+    warm-up first. True and False values estimate a probability.
+
+    Parameters
+    ----------
+    values
+        Observations in the order they were made.
+    weights
+        How much each counts: for a time average, how long each value lasted.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> 0.5 in batch_means(np.random.default_rng(1).random(10_000))
+    True
+    """
+    series = checks.sequence("values", values, allow_negative=True)
+    sizes = np.ones(series.size) if weights is None else checks.sequence("weights", weights)
+    if sizes.size != series.size:
+        raise ValueError(f"weights has {sizes.size} entries and values has {series.size}")
+    least = 0.0 if series.min() >= 0 else -math.inf
+    most = 1.0 if np.asarray(values).dtype == bool else math.inf
+    return from_stretches(series * sizes, sizes, least=least, most=most)

@@ -1,0 +1,107 @@
+"""Drives the general kernel and gives it the memory it asks for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qtheory.model.checks import Floats
+from qtheory.model.queue import Queue
+from qtheory.simulation import event_kernel as k
+from qtheory.simulation.streams import Block
+from qtheory.simulation.tally import TIE
+
+_UNLIMITED = 2**62
+_ORDERS = {"FCFS": k.IN_ORDER, "LCFS": k.LATEST_FIRST, "SIRO": k.AT_RANDOM, "PR": k.BY_CLASS}
+# Given times were rounded once, not once a customer, so ties can be judged more finely.
+_TIE_IN_GIVEN_TIMES = 2.0**-50
+
+
+class EventEngine:
+    """Runs blocks of customers through any queue.
+
+    With `keep_records` the clock runs on and `records` holds a column a customer.
+    Without, the clock restarts at each block so that it never grows large.
+    """
+
+    def __init__(
+        self, queue: Queue, *, keep_records: bool = False, given_times_from: float | None = None
+    ) -> None:
+        self._queue = queue
+        given = given_times_from is not None
+        self._rules = k.Rules(
+            servers=int(min(queue.servers, _UNLIMITED)),
+            capacity=min(queue.capacity or _UNLIMITED, _UNLIMITED),
+            population=min(queue.population or 0, _UNLIMITED),
+            order=_ORDERS[queue.discipline],
+            tie=_TIE_IN_GIVEN_TIMES if given else TIE,
+            gaps_are_times=given,
+            keeps_records=keep_records,
+        )
+        self._state = k.State(
+            floats=np.empty((4, 0)),
+            ints=np.empty((9, 0), dtype=np.int64),
+            ends=np.full((2, max(len(queue.classes), 1)), k.NOBODY, dtype=np.int64),
+            counts=np.zeros(4, dtype=np.int64),
+            clocks=np.full(2, given_times_from or 0.0),
+        )
+        self._join = np.empty(0)
+        self._records = np.empty((6, 0))
+
+    @property
+    def present(self) -> int:
+        """The number in the system."""
+        return int(self._state.counts[k.BUSY] + self._state.counts[k.WAITING])
+
+    @property
+    def clock(self) -> float:
+        """The time of the latest event."""
+        return float(self._state.clocks[k.NOW])
+
+    @property
+    def records(self) -> Floats:
+        """A column for each customer so far, with NaN for what has not happened."""
+        return self._records[:, : self._state.counts[k.SEEN]]
+
+    def advance(self, block: Block, tally: Floats, *, drain: bool = False) -> tuple[Floats, Floats]:
+        """Add a block to `tally`; return the waits and sojourn times that became known."""
+        count = block.gaps.size
+        settled = np.empty((2, count + self.present))
+        self._state.counts[k.SETTLED] = 0
+        if self._rules.keeps_records:
+            self._grow_records(count)
+        else:
+            self._restart_clock()
+        reached, stop = 0, count + drain
+        while reached < stop:
+            self._grow_slots()
+            self._grow_join_table()
+            reached = k.run_events(
+                self._rules, self._state, block, reached, stop, self._join, tally, settled,
+                self._records,
+            )  # fmt: skip
+        waits, sojourns = settled[:, : self._state.counts[k.SETTLED]]
+        return waits, sojourns
+
+    def _restart_clock(self) -> None:
+        self._state.floats[[k.ARRIVED, k.DEADLINES, k.COMPLETIONS]] -= self.clock
+        self._state.clocks[:] = 0
+
+    def _grow_records(self, count: int) -> None:
+        have, needed = self._records.shape[1], self._state.counts[k.SEEN] + count
+        if have < needed:
+            extra = ((0, 0), (0, max(needed - have, have // 2)))
+            self._records = np.pad(self._records, extra, constant_values=np.nan)
+
+    def _grow_slots(self) -> None:
+        have = self._state.floats.shape[1]
+        if self.present >= have:
+            extra = ((0, 0), (0, max(have, 60)))
+            ints = np.pad(self._state.ints, extra)
+            ints[[k.SLOTS, k.PLACE], have:] = np.arange(have, ints.shape[1])
+            self._state = self._state._replace(floats=np.pad(self._state.floats, extra), ints=ints)
+
+    def _grow_join_table(self) -> None:
+        # One state at a time, so `join` is never asked about a state the queue cannot reach.
+        if self._queue.join is not None and (n := self._join.size) <= self.present:
+            is_full = n in (self._queue.capacity, self._queue.population)
+            self._join = np.append(self._join, 0.0 if is_full else self._queue._join_chance(n))

@@ -1,0 +1,242 @@
+"""A sample path: what happened to each customer, and the averages it implies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qtheory.model import checks
+from qtheory.model.checks import Floats
+from qtheory.model.display import Tabular, number_text
+from qtheory.simulation import payments
+from qtheory.simulation.results import Counts
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 20
+_TIMES = ("arrival", "service", "start", "departure", "wait", "sojourn")
+
+
+def _mean(values: NDArray[Any]) -> float:
+    return float(values.mean()) if values.size else 0.0
+
+
+def _shares(numbers: NDArray[Any], weights: Floats | None = None) -> Floats:
+    totals = np.bincount(numbers.astype(int), weights, minlength=1)
+    return totals / (totals.sum() or 1)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SamplePath(Tabular):
+    """A record for each customer, in order of arrival, observed from `begin` to `end`.
+
+    The metrics (`L`, `Wq` and the rest) are exact averages of this one path, not
+    steady-state estimates. In the arrays, NaN marks what never happened, such as the
+    start of service of a customer who gave up.
+
+    Attributes
+    ----------
+    arrival, start, departure
+        When each customer came, reached a server, and left (served or not).
+    service
+        The service time each brought.
+    outcome
+        "served", "abandoned", "blocked", "balked" or "unfinished".
+    found, left_behind
+        The number of others present on arrival and on departure.
+    class_name
+        Each customer's class, or None if the queue has no classes.
+    """
+
+    arrival: Floats
+    service: Floats
+    start: Floats
+    departure: Floats
+    outcome: NDArray[Any]
+    found: NDArray[np.int64]
+    left_behind: Floats
+    class_name: NDArray[Any] | None
+    servers: int | float
+    begin: float
+    end: float
+
+    def __len__(self) -> int:
+        return self.arrival.size
+
+    @property
+    def entered(self) -> NDArray[np.bool_]:
+        """Which customers were neither blocked nor balked."""
+        return (self.outcome != "blocked") & (self.outcome != "balked")
+
+    @property
+    def wait(self) -> Floats:
+        """Each customer's time in line, until served or giving up."""
+        return np.fmin(self.start, self.departure) - self.arrival
+
+    @property
+    def sojourn(self) -> Floats:
+        """Each customer's time in the system."""
+        return self.departure - self.arrival
+
+    @property
+    def counts(self) -> Counts:
+        """How many customers met each outcome."""
+        names = ("served", "abandoned", "blocked", "balked", "unfinished")
+        return Counts(len(self), *(int(np.sum(self.outcome == name)) for name in names))
+
+    def _spans(self, of: str) -> tuple[Floats, Floats]:
+        """When each customer joins and leaves the place called `of`."""
+        if of == "system":
+            return self.arrival[self.entered], self.departure
+        if of == "waiting":
+            return self.arrival[self.entered], np.fmin(self.start, self.departure)
+        if of == "service":
+            return self.start, self.departure[~np.isnan(self.start)]
+        raise ValueError(f"of must be 'system', 'waiting' or 'service', got {of!r}")
+
+    def number_at(self, t: ArrayLike, of: str = "system") -> Any:
+        """Return the number in the "system", "waiting" or in "service" just after time `t`."""
+        times = checks.array("t", t)
+        ins, outs = (np.searchsorted(np.sort(edge), times, "right") for edge in self._spans(of))
+        return int(ins - outs) if times.ndim == 0 else ins - outs
+
+    def steps(self, of: str = "system") -> tuple[Floats, NDArray[np.int64]]:
+        """Return the path as `edges` and `numbers`, with numbers[i] from edges[i] to edges[i+1]."""
+        times = np.concatenate([[self.begin, self.end], *self._spans(of)])
+        edges = np.unique(times[~np.isnan(times)])
+        return edges, self.number_at(edges[:-1], of)
+
+    def time_view(self) -> Floats:
+        """Return, for each n, the fraction of time with n in the system."""
+        edges, numbers = self.steps()
+        return _shares(numbers, np.diff(edges))
+
+    def arrival_view(self, *, offered: bool = False) -> Floats:
+        """Return, for each n, the fraction of entering (or all `offered`) customers who find n."""
+        return _shares(self.found if offered else self.found[self.entered])
+
+    def departure_view(self) -> Floats:
+        """Return, for each n, the fraction of departures that leave n behind."""
+        return _shares(self.left_behind[~np.isnan(self.left_behind)])
+
+    def cost_identity(
+        self, *, rate: payments.Rate | None = None, fee: payments.Fee | None = None
+    ) -> payments.CostIdentity:
+        """Add up what entering customers pay, once along the clock and once by customer.
+
+        Parameters
+        ----------
+        rate
+            `rate(customer, t)`: what a customer who is present at time t pays per unit
+            time. The customer has the fields `arrival`, `service`, `start`, `departure`,
+            `wait`, `sojourn`, `outcome`, `found` and `class_name`; a start that never
+            came is infinite. The integrals are exact if the rate is a polynomial in t, of
+            degree 9 at most, while waiting and again while in service.
+        fee
+            `fee(customer)`: a lump sum paid on entering.
+
+        Examples
+        --------
+        >>> import qtheory as qt
+        >>> path = qt.replay([0, 1, 2], [2, 2, 1])
+        >>> books = path.cost_identity(rate=lambda customer, t: t < customer.start)
+        >>> round(books.earning_rate, 9), path.Lq
+        (0.6, 0.6)
+        """
+        return payments.cost_identity(self, rate, fee)
+
+    def _per_unit_time(self, total: float) -> float:
+        return float(total) / (self.end - self.begin) if total else 0.0
+
+    def _time_average(self, of: str) -> float:
+        edges, numbers = self.steps(of)
+        return self._per_unit_time(np.diff(edges) @ numbers)
+
+    @property
+    def L(self) -> float:
+        """The time-average number in the system."""
+        return self._time_average("system")
+
+    @property
+    def Lq(self) -> float:
+        """The time-average number waiting."""
+        return self._time_average("waiting")
+
+    @property
+    def W(self) -> float:
+        """The mean time in the system of those who entered and left."""
+        return _mean(self.sojourn[~np.isnan(self.departure)])
+
+    @property
+    def Wq(self) -> float:
+        """The mean wait of those whose wait ended."""
+        waits = self.wait
+        return _mean(waits[~np.isnan(waits)])
+
+    @property
+    def p_empty(self) -> float:
+        """The fraction of time with nobody in the system."""
+        return float(self.time_view()[0])
+
+    @property
+    def p_wait(self) -> float:
+        """The fraction of entering customers who found no server free."""
+        return _mean(self.found[self.entered] >= self.servers)
+
+    @property
+    def p_block(self) -> float:
+        """The fraction of offered customers who did not enter."""
+        return _mean(~self.entered)
+
+    @property
+    def p_abandon(self) -> float:
+        """The fraction of entering customers who gave up."""
+        return _mean(self.outcome[self.entered] == "abandoned")
+
+    @property
+    def entry_rate(self) -> float:
+        """Customers entering per unit time."""
+        return self._per_unit_time(np.count_nonzero(self.entered))
+
+    @property
+    def throughput(self) -> float:
+        """Services completed per unit time."""
+        return self._per_unit_time(np.count_nonzero(self.outcome == "served"))
+
+    @property
+    def utilization(self) -> float:
+        """The mean fraction of servers busy."""
+        return min(self._time_average("service") / self.servers, 1.0)
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        names = (*_TIMES, "outcome", "found", "left_behind", "class_name")
+        return {name: values for name in names if (values := getattr(self, name)) is not None}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the records as a DataFrame, with customers numbered from 1."""
+        import pandas as pd
+
+        index = pd.RangeIndex(1, len(self) + 1, name="customer")
+        return pd.DataFrame(self._columns(), index=index).astype({"left_behind": "Int64"})
+
+    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
+        names = [*_TIMES, *(["outcome"] if self.counts.served < len(self) else [])]
+        names += ["class_name"] if self.class_name is not None else []
+        columns = [getattr(self, name)[:_ROWS_SHOWN] for name in names]
+        rows = [
+            [str(i), *(_cell_text(value) for value in record)]
+            for i, record in enumerate(zip(*columns, strict=True), start=1)
+        ]
+        shown = f"The first {_ROWS_SHOWN} of " if len(self) > _ROWS_SHOWN else ""
+        return ["customer", *names], rows, f"{shown}{len(self):,} customers"
+
+
+def _cell_text(value: float | str) -> str:
+    if isinstance(value, str):
+        return value
+    return "-" if np.isnan(value) else number_text(value, 4)

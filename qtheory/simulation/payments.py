@@ -1,0 +1,108 @@
+"""The cost identity on a sample path."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qtheory.model import checks
+from qtheory.model.checks import Floats
+from qtheory.model.display import Tabular, number_text
+
+if TYPE_CHECKING:
+    from qtheory.simulation.paths import SamplePath
+
+Rate = Callable[[Any, Any], Any]
+Fee = Callable[[Any], Any]
+Columns = dict[str, NDArray[Any]]
+
+_MOST_SLICES = 10_000_000
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+
+
+@dataclass(frozen=True, repr=False)
+class CostIdentity(Tabular):
+    """The two sides of: earning rate = entry rate × mean payment."""
+
+    earning_rate: float
+    entry_rate: float
+    mean_payment: float
+
+    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
+        rows = {
+            "earned per unit time": self.earning_rate,
+            "entry rate": self.entry_rate,
+            "mean payment": self.mean_payment,
+            "entry rate × mean payment": self.entry_rate * self.mean_payment,
+        }
+        return ("quantity", "value"), [(name, number_text(v, 6)) for name, v in rows.items()], ""
+
+
+def _apply(name: str, rule: Callable[..., Any], customers: Columns, *times: Floats) -> Floats:
+    """Call `rule` on whole columns if it can take them, and else customer by customer."""
+    count = customers["arrival"].size
+    try:
+        amounts = np.broadcast_to(rule(SimpleNamespace(**customers), *times), count)
+    except (TypeError, ValueError):
+        rows = (
+            dict(zip(customers, row, strict=True)) for row in zip(*customers.values(), strict=True)
+        )
+        amounts = np.array(
+            [rule(SimpleNamespace(**row), *(t[i] for t in times)) for i, row in enumerate(rows)]
+        )
+    return checks.sequence(f"the values of {name}", amounts, allow_negative=True)
+
+
+def _integral(
+    rate: Rate, customers: Columns, who: NDArray[Any], low: Floats, high: Floats
+) -> float:
+    """Return the total that customer who[i] pays from low[i] to high[i]."""
+    lasts = high > low
+    if not lasts.any():
+        return 0.0
+    payers = {name: values[who[lasts]] for name, values in customers.items()}
+    middle, half = (high + low)[lasts] / 2, (high - low)[lasts] / 2
+    return sum(
+        float(weight * half @ _apply("rate", rate, payers, middle + node * half))
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+    )
+
+
+def cost_identity(path: SamplePath, rate: Rate | None, fee: Fee | None) -> CostIdentity:
+    """Return both sides of the identity; see `SamplePath.cost_identity`."""
+    if not any(rules := (rate, fee)) or not all(rule is None or callable(rule) for rule in rules):
+        raise TypeError(
+            "give a function as rate=lambda customer, t: ... or fee=lambda customer: ..."
+        )
+    entered = path.entered
+    customers = {name: values[entered] for name, values in path._columns().items()}
+    for name in ("start", "departure", "wait", "sojourn"):
+        customers[name] = np.nan_to_num(customers[name], nan=np.inf)
+    if not (count := int(entered.sum())):
+        return CostIdentity(0.0, 0.0, 0.0)
+    by_clock = by_customer = float(_apply("fee", fee, customers).sum()) if fee else 0.0
+    if rate is not None:
+        everyone, arrives = np.arange(count), customers["arrival"]
+        leaves = np.minimum(customers["departure"], path.end)
+        starts = np.minimum(customers["start"], leaves)
+        by_customer += _integral(rate, customers, everyone, arrives, starts)
+        by_customer += _integral(rate, customers, everyone, starts, leaves)
+
+        # The other way round: slice time at every event, and charge all who are present.
+        edges = np.unique(np.concatenate([arrives, starts, leaves]))
+        first, last = np.searchsorted(edges, arrives), np.searchsorted(edges, leaves)
+        if (slices := int((spans := last - first).sum())) > _MOST_SLICES:
+            raise ValueError(
+                f"this path has {slices:,} customer-intervals and the limit is "
+                f"{_MOST_SLICES:,}; use a shorter path"
+            )
+        which = np.arange(slices) + np.repeat(first - (np.cumsum(spans) - spans), spans)
+        by_clock += _integral(
+            rate, customers, np.repeat(everyone, spans), edges[which], edges[which + 1]
+        )
+    return CostIdentity(path._per_unit_time(by_clock), path.entry_rate, by_customer / count)

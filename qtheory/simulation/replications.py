@@ -1,0 +1,109 @@
+"""`replicate`: independent runs, on any executor."""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections.abc import Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from qtheory.model import checks
+from qtheory.model.checks import Seed
+from qtheory.model.display import METRICS
+from qtheory.model.queue import Queue
+from qtheory.simulation.estimates import Estimate, interval
+from qtheory.simulation.progress import progress_bar
+from qtheory.simulation.results import ClassEstimates, Replications, Simulation
+from qtheory.simulation.steady_state import checked_run, simulate
+from qtheory.simulation.streams import independent_generators
+
+_MOST_REPLICATIONS = 100_000
+
+
+def _pool(name: str, estimates: Sequence[Estimate]) -> Estimate:
+    means = np.array([estimate.mean for estimate in estimates])
+    is_fraction = name.startswith("p_") or name == "utilization"
+    pooled = interval(means, np.ones(means.size), least=0, most=1 if is_fraction else math.inf)
+    if not means.any():
+        return estimates[0]
+    # Short runs share their start-up bias, which averaging does not remove. A few doubts
+    # among many runs are the checks' own false alarms.
+    doubts = [estimate.doubt for estimate in estimates if estimate.doubt]
+    return pooled._doubted(doubts[0] if 4 * len(doubts) > len(estimates) else "")
+
+
+def _require_picklable(queue: Queue) -> None:
+    try:
+        pickle.dumps(queue)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise TypeError(
+            "queue holds a function that cannot be sent to another process; define it with "
+            "def at the top of a module, or use a ThreadPoolExecutor"
+        ) from error
+
+
+def replicate(
+    queue: Queue,
+    replications: int,
+    *,
+    customers: int = 10**6,
+    seed: Seed = None,
+    warmup: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Replications:
+    """Make independent runs of `simulate` and pool them.
+
+    Each run has its own random stream, fixed by `seed` and its place in the list, so
+    the result does not depend on the executor or its number of workers.
+
+    Parameters
+    ----------
+    replications
+        The number of runs, from 2 to 100,000. Each is kept in `.runs`, at up to 8 MB.
+    executor
+        Any `concurrent.futures` executor, such as a thread or process pool, or Dask's
+        `client.get_executor()`. By default the runs are made here, one after another.
+
+    Examples
+    --------
+    >>> import qtheory as qt
+    >>> queue = qt.kendall("M/M/1", arrival_rate=0.5, service_rate=1)
+    >>> qt.replicate(queue, 10, customers=10_000, seed=1).W.agrees_with(2)
+    True
+    """
+    customers, warmup = checked_run(queue, customers, warmup)
+    count = checks.whole("replications", replications, least=2, most=_MOST_REPLICATIONS)
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            "executor must be a concurrent.futures executor (from a Dask client, "
+            f"client.get_executor()), got {executor!r}"
+        )
+    if isinstance(executor, ProcessPoolExecutor):
+        _require_picklable(queue)
+    one_run = partial(simulate, queue, customers, warmup=warmup, progress=False)
+    streams = independent_generators(seed, count)
+    runs: list[Simulation] = []
+    futures: list[Future[Simulation]] = []
+    with progress_bar(count, "runs", progress) as bar:
+        try:
+            if executor is not None:
+                futures.extend(executor.submit(one_run, seed=stream) for stream in streams)
+            for i, stream in enumerate(streams):
+                runs.append(futures[i].result() if futures else one_run(seed=stream))
+                bar.update()
+        finally:
+            for future in futures[len(runs) :]:
+                future.cancel()
+    classes = {
+        name: ClassEstimates(
+            W=_pool("W", [run.classes[name].W for run in runs]),
+            Wq=_pool("Wq", [run.classes[name].Wq for run in runs]),
+        )
+        for name in runs[0].classes
+    }
+    metrics = {name: _pool(name, [getattr(run, name) for run in runs]) for name in METRICS}
+    return Replications(queue=queue, classes=classes, runs=tuple(runs), **metrics)

@@ -1,0 +1,151 @@
+"""What `simulate` and `replicate` return."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qtheory.model import checks
+from qtheory.model.checks import Floats
+from qtheory.model.display import METRICS, Tabular
+from qtheory.model.queue import Queue
+from qtheory.simulation.estimates import Estimate, from_stretches
+
+_HEADLINE = ("L", "Lq", "W", "Wq")
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What became of the customers. The five outcomes add up to `offered`."""
+
+    offered: int
+    served: int
+    abandoned: int
+    blocked: int
+    balked: int
+    unfinished: int
+
+
+@dataclass(frozen=True)
+class ClassEstimates:
+    """The mean time in the system and mean wait of one class."""
+
+    W: Estimate
+    Wq: Estimate
+
+
+class SimulatedTimes:
+    """The distribution of a simulated time. Each answer is an `Estimate`.
+
+    It rests on an evenly spaced sample of the run, of at most about a million customers.
+    """
+
+    def __init__(self, stretches: Sequence[Floats], doubt: str, always_zero: bool = False) -> None:
+        self._stretches = stretches
+        self._doubt = doubt
+        self._always_zero = always_zero
+        self._sizes = np.array([stretch.size for stretch in stretches], dtype=float)
+
+    def __repr__(self) -> str:
+        return f"<simulated times of {self._sizes.sum():,.0f} customers>"
+
+    def sf(self, t: float) -> Estimate:
+        """Estimate the chance that the time exceeds `t`."""
+        limit = checks.real("t", t)
+        if limit < 0 or self._always_zero:
+            return Estimate(*[float(limit < 0)] * 3)
+        over = np.array([np.count_nonzero(stretch > limit) for stretch in self._stretches], float)
+        return from_stretches(over, self._sizes, most=1)._doubted(self._doubt)
+
+    def cdf(self, t: float) -> Estimate:
+        """Estimate the chance that the time is `t` or less."""
+        over = self.sf(t)
+        return Estimate(1 - over.mean, 1 - over.high, 1 - over.low, over.doubt)
+
+    def ppf(self, q: float) -> Estimate:
+        """Estimate the `q` quantile: the time within which a fraction `q` are done."""
+        level = checks.probability("q", q)
+        if self._always_zero:
+            return Estimate(0.0, 0.0, 0.0)
+        times = np.concatenate(self._stretches)
+        if times.size == 0:
+            return Estimate(0.0, 0.0, math.inf, "the run held nothing to average")
+        middle = float(np.quantile(times, level, method="inverted_cdf"))
+        # The doubt in the fraction below the quantile, read back through the distribution.
+        below = self.cdf(middle)
+        levels = (level - (below.high - below.mean), level + (below.mean - below.low))
+        low, high = np.quantile(times, np.clip(levels, 0, 1), method="inverted_cdf").tolist()
+        return Estimate(middle, low, high if levels[1] < 1 else math.inf, below.doubt)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimates(Tabular):
+    """An `Estimate` of each metric, and of each class's times in `classes`."""
+
+    queue: Queue
+    L: Estimate
+    Lq: Estimate
+    W: Estimate
+    Wq: Estimate
+    p_empty: Estimate
+    p_wait: Estimate
+    p_block: Estimate
+    p_abandon: Estimate
+    entry_rate: Estimate
+    throughput: Estimate
+    utilization: Estimate
+    classes: Mapping[str, ClassEstimates]
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the intervals of L, Lq, W and Wq can all be trusted."""
+        return all(getattr(self, name).reliable for name in _HEADLINE)
+
+    def _caption(self) -> str:
+        raise NotImplementedError
+
+    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
+        shown = {name: getattr(self, name) for name in METRICS}
+        shown |= {f"Wq of {name}": times.Wq for name, times in self.classes.items()}
+        doubts = list(dict.fromkeys(e.doubt for e in shown.values() if e.doubt))
+        marks = {"": ""} | {doubt: f" unreliable ({i})" for i, doubt in enumerate(doubts, 1)}
+        rows = [(name, e._texts()[0], e._texts()[1] + marks[e.doubt]) for name, e in shown.items()]
+        notes = "".join(f" ({i}) Unreliable: {doubt}." for i, doubt in enumerate(doubts, 1))
+        return ("metric", "estimate", "95% interval"), rows, self._caption() + notes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(Estimates):
+    """Steady-state estimates from one run.
+
+    Each metric is an `Estimate`. `wait` and `sojourn` give tail chances and quantiles,
+    as in `wait.ppf(0.95)`. `customers` and `counts` include the `warmup`.
+    """
+
+    customers: int
+    warmup: int
+    counts: Counts
+    wait: SimulatedTimes
+    sojourn: SimulatedTimes
+
+    def _caption(self) -> str:
+        return (
+            f"{self.queue.notation}: {self.customers:,} customers simulated, "
+            f"the first {self.warmup:,} as warm-up."
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Replications(Estimates):
+    """Estimates pooled over independent `runs`, with intervals from their spread."""
+
+    runs: tuple[Simulation, ...]
+
+    def _caption(self) -> str:
+        return (
+            f"{self.queue.notation}: {len(self.runs):,} independent runs of "
+            f"{self.runs[0].customers:,} customers."
+        )

@@ -1,0 +1,91 @@
+"""One long run, boiled down as it goes so that memory does not grow with its length."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qtheory.model.checks import Floats, Seed
+from qtheory.model.queue import Queue
+from qtheory.simulation import fcfs_engine
+from qtheory.simulation.event_engine import EventEngine
+from qtheory.simulation.streams import Customers
+from qtheory.simulation.tally import new_tally
+
+_CELLS = 200
+_KEPT_CUSTOMERS = 2**19
+
+
+@dataclass
+class Cell:
+    """The totals of a stretch of the run, and the times of an evenly spaced few in it."""
+
+    tally: Floats
+    waits: Floats
+    sojourns: Floats
+
+
+class Run:
+    """A run that can be extended. `cells` holds 200 to 400 equal stretches of it."""
+
+    def __init__(
+        self, queue: Queue, seed: Seed, first_stage: int, report: Callable[[int], object]
+    ) -> None:
+        suits = fcfs_engine.suits(queue)
+        self.engine = fcfs_engine.FcfsEngine(queue) if suits else EventEngine(queue)
+        self.cells: list[Cell] = []
+        self._classes = max(len(queue.classes), 1)
+        self.discarded = new_tally(self._classes)
+        self._customers = Customers(queue, seed)
+        self._report = report
+        self._cell_size = max(first_stage / _CELLS, 1)
+        self._stride = -(-first_stage // _KEPT_CUSTOMERS)
+
+    def discard(self, customers: int) -> None:
+        """Run `customers` as a warm-up."""
+        while customers:
+            block = self._customers.take(customers)
+            self.engine.advance(block, self.discarded)
+            customers -= block.gaps.size
+            self._report(block.gaps.size)
+
+    def extend(self, customers: int) -> None:
+        """Run `customers` more."""
+        while len(self.cells) + customers / self._cell_size > 2 * _CELLS:
+            self._coarsen()
+        count = max(round(customers / self._cell_size), 1)
+        edges = [customers * i // count for i in range(count + 1)]
+        self.cells += [self._run_cell(end - begin) for begin, end in itertools.pairwise(edges)]
+
+    def _run_cell(self, customers: int) -> Cell:
+        tally = new_tally(self._classes)
+        waits, sojourns = [], []
+        # A random start keeps the sample fair when batches repeat in step with the stride.
+        skip = int(self._customers.spare.integers(self._stride))
+        while customers:
+            block = self._customers.take(customers)
+            new_waits, new_sojourns = self.engine.advance(block, tally)
+            if skip < new_waits.size or not waits:
+                waits.append(new_waits[skip :: self._stride].copy())
+                sojourns.append(new_sojourns[skip :: self._stride].copy())
+            skip = (skip - new_waits.size) % self._stride
+            customers -= block.gaps.size
+            self._report(block.gaps.size)
+        return Cell(tally, np.concatenate(waits), np.concatenate(sojourns))
+
+    def _coarsen(self) -> None:
+        """Merge neighbouring cells, and keep half as many customers if there are too many."""
+        self._cell_size *= 2
+        step = 2 if self._cell_size * _CELLS > self._stride * _KEPT_CUSTOMERS else 1
+        self._stride *= step
+        merged = []
+        for i in range(0, len(self.cells), 2):
+            pair = self.cells[i : i + 2]
+            kept = slice(int(self._customers.spare.integers(step)), None, step)
+            waits = np.concatenate([cell.waits for cell in pair])[kept].copy()
+            sojourns = np.concatenate([cell.sojourns for cell in pair])[kept].copy()
+            merged.append(Cell(np.sum([cell.tally for cell in pair], axis=0), waits, sojourns))
+        self.cells = merged

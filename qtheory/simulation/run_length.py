@@ -1,0 +1,98 @@
+"""What a queue's description says about how long a run must be, and what it can show."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qtheory.model.arrivals import Batch, Renewal
+from qtheory.model.checks import Floats
+from qtheory.model.hawkes import Hawkes
+from qtheory.model.queue import Queue
+from qtheory.model.stability import pressure
+from qtheory.model.time_varying import TimeVaryingPoisson
+from qtheory.simulation import tally as t
+
+_FEWEST_CUSTOMERS = 1_000
+# With fewer memories than this in a run, coverage falls below about 92%.
+_MEMORIES_NEEDED = 200
+_MEMORIES_OF_WARMUP = 5
+
+
+def memory(queue: Queue) -> float:
+    """Return roughly how many customers it takes for the queue to forget its state.
+
+    A short run that missed the long backlogs looks calm from the inside, so the data
+    alone cannot tell that it is short. This comes from the heavy-traffic limit instead.
+    """
+    arrivals = queue.arrivals
+    variability = arrivals.dispersion + queue._overall_service.scv
+    if not math.isfinite(variability):
+        return 0.0  # `heavy_tail` speaks for these
+    customers = 0.0
+    if (load := pressure(queue)) > 0:
+        customers = 2 * variability * load / (1 - load) ** 2
+    elif queue.capacity and not (queue.join or queue.patience or queue.population):
+        to_cross = variability * (queue.capacity - queue.servers) ** 2 / 10
+        load = queue.load
+        customers = min(2 * variability * load / max((1 - load) ** 2, 1e-300), to_cross)
+    if isinstance(arrivals, Hawkes) and arrivals.jump:
+        customers = max(customers, arrivals.mean_rate / (arrivals.decay - arrivals.jump))
+    if isinstance(arrivals, TimeVaryingPoisson):
+        customers = max(customers, arrivals.mean_rate * arrivals.period / 4)
+    return customers
+
+
+def customers_needed(queue: Queue) -> int:
+    """Return the fewest customers, after warm-up, whose intervals we would trust."""
+    return max(_FEWEST_CUSTOMERS, int(float(f"{_MEMORIES_NEEDED * memory(queue):.2g}")))
+
+
+def heavy_tail(queue: Queue) -> str:
+    """Return why no run of any length gives a trustworthy interval, or "" if one can."""
+    # A wait has one finite moment fewer than a service, and a mean of waits one fewer still.
+    order = 4 if pressure(queue) > 0 else 2
+    arrivals = queue.arrivals
+    laws = {"service times": queue._overall_service._moment}
+    if isinstance(arrivals, Batch):
+        laws["batch sizes"] = arrivals.size._moment
+    for name, moment in laws.items():
+        if moment(order) == math.inf:
+            what = "waits have" if order == 4 and moment(3) == math.inf else "the average has"
+            return f"{name} are so heavy-tailed that {what} infinite variance"
+    if isinstance(arrivals, Renewal) and arrivals.dispersion == math.inf:
+        return "the gaps between arrivals have infinite variance"
+    return ""
+
+
+def impossible(queue: Queue) -> set[str]:
+    """Return the metrics that are zero by the queue's construction."""
+    most_present = min(queue.capacity or math.inf, queue.population or math.inf)
+    if queue.join is not None and queue.servers < math.inf and not queue.classes:
+        most_present = next(
+            (n for n in range(int(min(queue.servers + 1, most_present))) if not queue.join(n)),
+            most_present,
+        )
+    zero = set()
+    if most_present <= queue.servers:
+        zero |= {"Lq", "Wq", "p_wait", "p_abandon"}
+    if queue.patience is None:
+        zero.add("p_abandon")
+    if queue.join is None and (queue.capacity or math.inf) >= (queue.population or math.inf):
+        zero.add("p_block")
+    if queue.servers == math.inf:
+        zero.add("utilization")
+    return zero
+
+
+def warmup_cells(queue: Queue, cells: Floats) -> int:
+    """Return how many leading cells still remember the empty start.
+
+    That is twice the time the number in the system takes to first reach its later
+    average, and no less than a few of the queue's memories.
+    """
+    later = cells[len(cells) // 2 :].sum(axis=0)
+    reached = cells[:, t.AREA] * later[t.TIME] >= (1 - 1e-9) * later[t.AREA] * cells[:, t.TIME]
+    by_memory = np.searchsorted(np.cumsum(cells[:, t.OFFERED]), _MEMORIES_OF_WARMUP * memory(queue))
+    return max(2 * int(np.argmax(reached)), int(by_memory)) + 1

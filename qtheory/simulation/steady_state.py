@@ -1,0 +1,127 @@
+"""`simulate`: steady-state estimates from one long run."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+
+from qtheory.model import checks
+from qtheory.model.checks import Seed
+from qtheory.model.display import METRICS
+from qtheory.model.queue import Queue, require_numeric
+from qtheory.model.stability import require_stable
+from qtheory.simulation import run_length
+from qtheory.simulation.progress import progress_bar
+from qtheory.simulation.results import Simulation
+from qtheory.simulation.run import Run
+from qtheory.simulation.summary import summarise
+
+MAX_CUSTOMERS = 10**12
+
+
+def checked_run(queue: Queue, customers: int, warmup: int | None) -> tuple[int, int | None]:
+    """Refuse a run that cannot be made; return `customers` and `warmup` as ints."""
+    require_stable(require_numeric(queue))
+    if queue._join_chance(0) == 0:
+        raise ValueError("join(0) is 0, so nobody ever enters; it must be above zero")
+    customers = checks.whole("customers", customers, most=MAX_CUSTOMERS)
+    if warmup is not None:
+        warmup = checks.whole("warmup", warmup, least=0)
+        if warmup >= customers:
+            raise ValueError(
+                f"customers includes warmup, so warmup must be below {customers:,}, got {warmup:,}"
+            )
+    return customers, warmup
+
+
+def _watched(precision_of: str | Sequence[str]) -> tuple[str, ...]:
+    names = (precision_of,) if isinstance(precision_of, str) else tuple(precision_of)
+    if not names or any(name not in METRICS for name in names):
+        raise ValueError(f"precision_of must name some of {', '.join(METRICS)}, got {names}")
+    return names
+
+
+def _growth_needed(result: Simulation, names: Sequence[str], precision: float) -> float:
+    """Return how many times longer the run should be; 1 if it is long enough."""
+    growth = 1.0
+    for name in names:
+        estimate = getattr(result, name)
+        if not estimate.reliable:
+            growth = max(growth, 3)
+        elif estimate.half_width > precision * estimate.mean:
+            # The interval narrows as the root of the length. Aim a little past the goal.
+            aim = 1.1 * (estimate.half_width / (precision * estimate.mean)) ** 2
+            growth = max(growth, min(max(aim, 1.25), 10))
+    return growth
+
+
+def simulate(
+    queue: Queue,
+    customers: int = 10**6,
+    *,
+    seed: Seed = None,
+    warmup: int | None = None,
+    precision: float | None = None,
+    precision_of: str | Sequence[str] = ("L", "Lq", "W", "Wq"),
+    max_customers: int = 10**9,
+    progress: bool | None = None,
+) -> Simulation:
+    """Estimate the steady state of any stable queue, with 95% intervals.
+
+    L and Lq come from integrating the number present over time, and W and Wq from the
+    customers, so Little's law is a real check on a run. Simultaneous events happen in
+    the order completions, abandonments, arrivals. Memory does not grow with the run.
+
+    Parameters
+    ----------
+    customers
+        Arrivals to simulate, the warm-up and those turned away included.
+    seed
+        An int or a `numpy.random.Generator`. Two queues given the same int see the same
+        random numbers.
+    warmup
+        Leading customers to leave out of the estimates. By default it is chosen for you.
+    precision
+        Go on past `customers` until the intervals of the metrics in `precision_of` are
+        reliable and their half-widths at most this fraction of their means. At
+        `max_customers` it stops with a warning.
+    progress
+        Whether to show a progress bar. By default one appears after two seconds, unless
+        the environment variable QTHEORY_PROGRESS is 0.
+
+    Examples
+    --------
+    >>> import qtheory as qt
+    >>> queue = qt.kendall("M/M/1", arrival_rate=0.5, service_rate=1)
+    >>> qt.simulate(queue, customers=100_000, seed=1).W.agrees_with(2)
+    True
+    """
+    customers, warmup = checked_run(queue, customers, warmup)
+    names = _watched(precision_of)
+    if precision is not None:
+        if not 0 < (precision := checks.real("precision", precision)) < 1:
+            raise ValueError(f"precision must be a fraction, such as 0.01 for 1%, got {precision}")
+        max_customers = checks.whole("max_customers", max_customers, most=MAX_CUSTOMERS)
+        customers, warmup = checked_run(queue, min(customers, max_customers), warmup)
+        if doubt := run_length.heavy_tail(queue):
+            raise ValueError(f"no precision can be promised, as {doubt}; give customers= alone")
+
+    with progress_bar(customers, "customers", progress) as bar:
+        measured = customers - (warmup or 0)
+        run = Run(queue, seed, measured, bar.update)
+        run.discard(warmup or 0)
+        run.extend(measured)
+        result = summarise(queue, run, find_warmup=warmup is None)
+        while precision and (growth := _growth_needed(result, names, precision)) > 1:
+            if result.customers >= max_customers:
+                warnings.warn(
+                    f"precision={precision:g} was not reached in max_customers={max_customers:,}",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+                break
+            bar.total = min(math.ceil(result.customers * growth), max_customers)
+            run.extend(bar.total - result.customers)
+            result = summarise(queue, run, find_warmup=warmup is None)
+    return result

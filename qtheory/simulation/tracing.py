@@ -1,0 +1,178 @@
+"""`sample_path` and `replay`: runs that keep a record of every customer."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qtheory.model import checks
+from qtheory.model.arrivals import CHUNK, Poisson
+from qtheory.model.checks import Floats, Seed
+from qtheory.model.distributions import Exponential
+from qtheory.model.queue import Queue, require_numeric
+from qtheory.simulation import event_kernel as k
+from qtheory.simulation.event_engine import EventEngine
+from qtheory.simulation.paths import SamplePath
+from qtheory.simulation.progress import progress_bar
+from qtheory.simulation.streams import Block, Customers
+from qtheory.simulation.tally import new_tally
+
+MAX_RECORDS = 20_000_000
+
+
+def _path(
+    queue: Queue, engine: EventEngine, blocks: list[Block], begin: float, end: float | None
+) -> SamplePath:
+    """Let the system empty, then keep what happened up to `end`."""
+    nobody = Block(*(values[:0] for values in blocks[0]))
+    # An empty block says nothing of patience, which those still waiting have.
+    nobody = nobody._replace(patience=blocks[0].patience)
+    engine.advance(nobody, new_tally(len(queue.classes) or 1), drain=True)
+    end = engine.clock if end is None else end
+    count = int(np.searchsorted(engine.records[k.ARRIVAL], end, "right"))
+    records = engine.records[:, :count].copy()
+    unfinished = records[k.DEPARTURE] > end
+    records[k.OUTCOME, unfinished] = k.OUTCOMES.index("unfinished")
+    records[k.DEPARTURE, unfinished] = records[k.LEFT_BEHIND, unfinished] = np.nan
+    records[k.START, records[k.START] > end] = np.nan
+    records.flags.writeable = False
+    class_name = None
+    if queue.classes:
+        kinds = np.concatenate([block.classes for block in blocks])[:count].astype(int)
+        class_name = np.array([kind.name for kind in queue.classes], dtype=object)[kinds]
+    return SamplePath(
+        arrival=records[k.ARRIVAL],
+        service=np.concatenate([block.service for block in blocks])[:count],
+        start=records[k.START],
+        departure=records[k.DEPARTURE],
+        outcome=np.array(k.OUTCOMES, dtype=object)[records[k.OUTCOME].astype(int)],
+        found=records[k.FOUND].astype(np.int64),
+        left_behind=records[k.LEFT_BEHIND],
+        class_name=class_name,
+        servers=queue.servers,
+        begin=begin,
+        end=end,
+    )
+
+
+def sample_path(
+    queue: Queue,
+    customers: int | None = None,
+    *,
+    duration: float | None = None,
+    seed: Seed = None,
+    progress: bool | None = None,
+) -> SamplePath:
+    """Simulate a queue from empty at time 0, keeping a record of each customer.
+
+    The queue need not be stable. Simultaneous events happen in the order completions,
+    abandonments, arrivals. The same seed gives the same customers as in `simulate`.
+
+    Parameters
+    ----------
+    customers
+        Close the door after this many arrivals, at most 20 million, and run until empty.
+    duration
+        Or stop the clock at this time, leaving those present "unfinished".
+
+    Examples
+    --------
+    >>> import qtheory as qt
+    >>> queue = qt.kendall("D/D/1", arrival_rate=1, service_rate=0.5)
+    >>> qt.sample_path(queue, customers=4).wait
+    array([0., 1., 2., 3.])
+    """
+    require_numeric(queue)
+    if (customers is None) == (duration is None):
+        raise TypeError("sample_path takes exactly one of customers= and duration=")
+    end = None if duration is None else checks.positive("duration", duration)
+    most = MAX_RECORDS if end else checks.whole("customers", customers, most=MAX_RECORDS)
+    source, engine = Customers(queue, seed), EventEngine(queue, keep_records=True)
+    tally = new_tally(len(queue.classes) or 1)
+    blocks: list[Block] = []
+    left = most
+    with progress_bar(most, "customers", progress) as bar:
+        while left and engine.clock <= (end or math.inf):
+            blocks.append(source.take(left))
+            engine.advance(blocks[-1], tally)
+            left -= blocks[-1].gaps.size
+            bar.update(blocks[-1].gaps.size)
+    if end and engine.clock <= end:
+        raise ValueError(
+            f"duration={end:g} holds more than {MAX_RECORDS:,} customers, the most a path can "
+            "keep; shorten it, or use simulate"
+        )
+    return _path(queue, engine, blocks, 0.0, end)
+
+
+def _per_customer(name: str, values: ArrayLike, count: int) -> Floats:
+    times = checks.sequence(name, np.full(count, values) if np.ndim(values) == 0 else values)
+    if times.size != count:
+        raise ValueError(f"{name} has {times.size:,} entries and arrival_times has {count:,}")
+    return times
+
+
+def replay(
+    arrival_times: ArrayLike,
+    service_times: ArrayLike,
+    servers: int | float = 1,
+    *,
+    capacity: int | None = None,
+    patience_times: ArrayLike | None = None,
+    discipline: str = "FCFS",
+    begin: float | None = None,
+    seed: Seed = None,
+) -> SamplePath:
+    """Run given customers through a queue, and return the records that `sample_path` does.
+
+    Parameters
+    ----------
+    arrival_times
+        In rising order. Ties are taken in the order given.
+    service_times, patience_times
+        One for each customer, or one number for all.
+    discipline
+        "FCFS", "LCFS", or "SIRO" (which uses `seed`).
+    begin
+        When observation starts, for time averages. By default, at the first arrival.
+
+    Examples
+    --------
+    >>> replay([0, 1, 2], [4, 4, 1], servers=2).wait
+    array([0., 0., 2.])
+    """
+    times = checks.sequence("arrival_times", arrival_times, allow_negative=True)
+    checks.whole("the number of arrival_times", times.size, most=MAX_RECORDS)
+    if (falls := np.diff(times) < 0).any():
+        i = int(np.argmax(falls)) + 1
+        raise ValueError(
+            f"arrival_times must not fall, but entry {i} is {times[i]:g}, after {times[i - 1]:g}; "
+            "sort the customers by arrival"
+        )
+    begin = float(times[0]) if begin is None else checks.real("begin", begin)
+    if not -math.inf < begin <= times[0]:
+        raise ValueError(f"begin must be no later than the first arrival, got {begin:g}")
+    everyone = Block(times, _per_customer("service_times", service_times, times.size))
+    if patience_times is not None:
+        patience = _per_customer("patience_times", patience_times, times.size)
+        everyone = everyone._replace(patience=patience)
+    # Only the rules of this queue are used; its two distributions are never drawn from.
+    rules = Queue(
+        arrivals=Poisson(rate=1),
+        service=Exponential(rate=1),
+        servers=servers,
+        capacity=capacity,
+        discipline=discipline,
+    )
+    if require_numeric(rules).discipline == "SIRO":
+        everyone = everyone._replace(order_draws=checks.generator(seed).random(times.size))
+    engine = EventEngine(rules, keep_records=True, given_times_from=begin)
+    engine._grow_records(times.size)
+    blocks = [
+        Block(*(values[i : i + CHUNK] for values in everyone)) for i in range(0, times.size, CHUNK)
+    ]
+    for block in blocks:
+        engine.advance(block, new_tally(1))
+    return _path(rules, engine, blocks, begin, None)

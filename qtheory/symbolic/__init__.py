@@ -1,0 +1,1 @@
+"""Derivations in SymPy. This layer imports only `model`."""

@@ -1,0 +1,157 @@
+"""What `derive` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from qtheory.model.display import METRICS
+from qtheory.model.hawkes import Hawkes
+from qtheory.model.queue import Queue
+from qtheory.symbolic.expressions import Expr, no_derivation
+from qtheory.symbolic.printing import latex
+
+_LATEX_NAMES = {
+    "Lq": "L_q",
+    "Wq": "W_q",
+    "p_empty": r"p_\text{empty}",
+    "p_wait": r"p_\text{wait}",
+    "p_block": r"p_\text{block}",
+    "p_abandon": r"p_\text{abandon}",
+    "entry_rate": r"\lambda_a",
+    "throughput": r"\text{throughput}",
+    "utilization": r"\text{utilization}",
+    "mean_rate": r"\text{mean rate}",
+    "count_variance": r"\text{count variance}",
+    "dispersion": r"\text{dispersion}",
+}
+
+
+def named(name: str) -> Expr:
+    """Return the symbol that stands for a metric, or other quantity, in an equation."""
+    return sp.Symbol(_LATEX_NAMES.get(name, name))
+
+
+def equation(left: Expr, right: Expr) -> Expr:
+    """Return left = right as written. A string on the left names a quantity."""
+    return sp.Eq(named(left) if isinstance(left, str) else left, right, evaluate=False)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a derivation: what is done, and the equations that result."""
+
+    text: str
+    equations: tuple[Expr, ...]
+
+
+class Steps(tuple[Step, ...]):
+    """The steps of a derivation, which a notebook shows as numbered paragraphs."""
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{i}. {step.text}" + "".join(f"\n     {_text(e)}" for e in step.equations)
+            for i, step in enumerate(self, start=1)
+        )
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(
+            f"**Step {i}.** {step.text}\n\n$$\n{_aligned(step.equations)}\n$$"
+            for i, step in enumerate(self, start=1)
+        )
+
+
+def _text(relation: Expr) -> str:
+    return f"{relation.lhs} {relation.rel_op.replace('==', '=')} {relation.rhs}"
+
+
+def _aligned(relations: tuple[Expr, ...]) -> str:
+    rows = (f"{latex(e.lhs)} &{e.rel_op.replace('==', '=')} {latex(e.rhs)}" for e in relations)
+    return r"\begin{aligned}" + r" \\[4pt] ".join(rows) + r"\end{aligned}"
+
+
+class _Formulas:
+    """A result that shows itself as a column of formulas."""
+
+    def _shown(self) -> dict[str, Expr]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name} = {value}" for name, value in self._shown().items())
+
+    def _repr_latex_(self) -> str:
+        rows = tuple(equation(name, value) for name, value in self._shown().items())
+        return rf"$\displaystyle {_aligned(rows)}$"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Derivation(_Formulas):
+    """Each metric as a SymPy expression, and the working that led to it.
+
+    Attributes
+    ----------
+    balance_equations
+        The equations that were solved. A general one stands for every n in its range.
+    steps
+        The working, each step with its `text` and `equations`.
+    condition
+        What the parameters must satisfy for a steady state to exist.
+    generating_function, wait_transform
+        E[z^N] and E[exp(−s·wait)] as SymPy functions, where the derivation finds them.
+    """
+
+    queue: Queue
+    L: Expr
+    Lq: Expr
+    W: Expr
+    Wq: Expr
+    p_empty: Expr
+    p_wait: Expr
+    p_block: Expr = sp.S.Zero
+    p_abandon: Expr = sp.S.Zero
+    entry_rate: Expr
+    throughput: Expr
+    utilization: Expr
+    balance_equations: tuple[Expr, ...]
+    steps: Steps
+    condition: Expr
+    generating_function: Expr | None = None
+    wait_transform: Expr | None = None
+    _probability: Expr | None = None
+
+    def probability(self, n: Any) -> Expr:
+        """Return πₙ. For a birth-death queue, `n` may be a symbol."""
+        n = sp.sympify(n, strict=True)
+        if n.is_number and not (n.is_Integer and n >= 0):
+            raise ValueError(f"n must be a whole number, 0 or more, or a symbol, got {n}")
+        if self._probability is not None:
+            return self._probability(n)
+        if self.generating_function is None or not n.is_Integer:
+            raise no_derivation(f"has no formula for the chance of {n} in this queue")
+        (z,), series = self.generating_function.variables, self.generating_function.expr
+        return sp.factor(sp.diff(series, z, n).subs(z, 0) / sp.factorial(n))
+
+    def _shown(self) -> dict[str, Expr]:
+        zero = {name for name in ("p_block", "p_abandon") if getattr(self, name) == 0}
+        return {name: getattr(self, name) for name in METRICS if name not in zero}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class HawkesDerivation(_Formulas):
+    """The `mean_rate`, `count_variance(T)` and long-window `dispersion` of a Hawkes process."""
+
+    process: Hawkes
+    mean_rate: Expr
+    count_variance: Expr
+    dispersion: Expr
+    steps: Steps
+    condition: Expr
+
+    def _shown(self) -> dict[str, Expr]:
+        return {
+            "mean_rate": self.mean_rate,
+            "count_variance": self.count_variance.expr,
+            "dispersion": self.dispersion,
+        }

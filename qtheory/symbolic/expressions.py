@@ -1,0 +1,109 @@
+"""Moving a queue's parameters into SymPy."""
+
+from __future__ import annotations
+
+import math
+import re
+import zlib
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from qtheory.model import distributions as d
+from qtheory.model.errors import NoExactSolutionError
+
+Expr = Any
+
+_USUALLY_SMALL = re.compile(r"(lambda|rho|alpha|sigma|eta|[apqzx])(_?\w)?$")
+
+
+def typical_value(name: str, is_integer: bool, variant: int = 0) -> Expr:
+    """Return a value for a symbol at which the course's formulas hold: ρ < 1, k < K and so on.
+
+    Keys on problem sheets already handed out depend on these values, so they must not change.
+    """
+    spread = zlib.crc32(f"{variant} {name}".encode()) % 997
+    if is_integer:
+        return sp.Integer(2 + spread % 5 + (5 if name.isupper() else 0))
+    return sp.Rational(spread + 300, 3000) + (0 if _USUALLY_SMALL.match(name) else 1)
+
+
+def exact(value: Any) -> Expr:
+    """Return a parameter with each float replaced by the simple fraction it stands for."""
+    if isinstance(value, sp.Basic):
+        return value.xreplace({number: exact(float(number)) for number in value.atoms(sp.Float)})
+    if math.isinf(value):
+        return sp.oo
+    simple = Fraction(value).limit_denominator(10**6)
+    return sp.Rational(simple) if float(simple) == value else sp.Rational(repr(float(value)))
+
+
+def fresh(name: str, *expressions: Any, **assumptions: bool) -> Expr:
+    """Return a symbol called `name`, primed if the user's parameters already use that name."""
+    taken = {str(symbol) for e in expressions for symbol in getattr(e, "free_symbols", ())}
+    while name in taken:
+        name += "'"
+    return sp.Symbol(name, **assumptions)
+
+
+def mean_of(law: d.Distribution) -> Expr:
+    """Return the mean, from the parameter that was given."""
+    if isinstance(law, d.Exponential) and law._given == "rate":
+        return 1 / exact(law.rate)
+    return exact(law.mean)
+
+
+def transform_of(law: d.Distribution, s: Expr) -> Expr | None:
+    """Return E[exp(−sX)] where it is elementary."""
+    mean = mean_of(law)
+    if isinstance(law, d.Deterministic):
+        return sp.exp(-s * mean)
+    if isinstance(law, d.Exponential | d.Erlang):
+        stages = getattr(law, "stages", 1)
+        return sp.factor(1 / (1 + s * mean / stages)) ** stages
+    if isinstance(law, d.Hyperexponential):
+        scv = exact(law.scv)
+        quick = (1 + sp.sqrt((scv - 1) / (scv + 1))) / 2
+        return sum(p / (1 + s * mean / (2 * p)) for p in (quick, 1 - quick))
+    return None
+
+
+def second_moment_of(law: d.Distribution) -> Expr:
+    """Return E[X²], exactly for our own distributions."""
+    if isinstance(law, d.Pareto):
+        shape = exact(law.shape)
+        scv = 1 / (shape * (shape - 2)) if shape > 2 else sp.oo
+    elif isinstance(law, d.Exponential | d.Erlang):
+        scv = sp.Rational(1, getattr(law, "stages", 1))
+    elif isinstance(law, d.Deterministic):
+        scv = 0
+    elif isinstance(law, d.Hyperexponential | d.Lognormal | d.General):
+        scv = exact(law.scv)
+    else:
+        return exact(law._moment(2))
+    return mean_of(law) ** 2 * (1 + scv)
+
+
+def tidy(expression: Expr, small: Expr = sp.S.Zero) -> Expr:
+    """Factor an expression so that each factor is positive when the symbols in `small` are small.
+
+    That turns λ − μ into μ − λ.
+    """
+    expression = sp.sympify(expression)
+    if expression.has(sp.Sum, sp.hyper, sp.oo) or not expression.free_symbols:
+        return expression
+    light = dict.fromkeys(expression.free_symbols, sp.S(2))
+    light |= dict.fromkeys(small.free_symbols, sp.Rational(1, 1000))
+    sign, factors = 1, []
+    for factor in sp.Mul.make_args(sp.factor(expression)):
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_Integer and base.xreplace(light).is_negative:
+            sign, factor = sign * (-1) ** power, (-base) ** power
+        factors.append(sp.powsimp(factor))
+    return sp.Mul(sign, *factors)
+
+
+def no_derivation(reason: str) -> NoExactSolutionError:
+    """Build the error for a queue that `derive` cannot handle."""
+    return NoExactSolutionError(f"derive {reason}; try solve, simulate or approximate")

@@ -1,0 +1,64 @@
+"""Products and sums of the terms that a birth-death recurrence produces."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from qtheory.symbolic.expressions import Expr
+
+
+def _linear_factors(ratio: Expr, j: Expr) -> tuple[list[Any], list[Any], Expr] | None:
+    """Write `ratio` as x·Π(j + a)/Π(j + b) and return the a's, the b's and x."""
+    if not ratio.is_rational_function(j):
+        return None
+    sides = [sp.Poly(side, j) for side in sp.fraction(sp.cancel(ratio))]
+    roots = [sp.roots(side, multiple=True) for side in sides]
+    if any(len(found) != side.degree() for found, side in zip(roots, sides, strict=True)):
+        return None
+    return [-r for r in roots[0]], [-r for r in roots[1]], sp.factor(sides[0].LC() / sides[1].LC())
+
+
+def running_product(ratio: Expr, j: Expr, count: Expr) -> Expr:
+    """Return ratio(0)·ratio(1)⋯ratio(count − 1): the solution of tⱼ₊₁ = ratio(j)·tⱼ."""
+    if (factors := _linear_factors(ratio, j)) is None:
+        return sp.product(ratio, (j, 0, count - 1))
+    tops, bottoms, scale = factors
+
+    def rising(start: Expr) -> Expr:
+        if start.is_Integer and start > 0:
+            return sp.factorial(start + count - 1) / sp.factorial(start - 1)
+        return sp.RisingFactorial(start, count)
+
+    return scale**count * sp.Mul(*map(rising, tops)) / sp.Mul(*map(rising, bottoms))
+
+
+def sums(ratio: Expr, j: Expr, last: Expr) -> tuple[Expr, Expr, Expr]:
+    """Return Σ tⱼ and Σ j·tⱼ for j from 0 to `last`, and the condition for them to converge.
+
+    The second is the derivative of the first with respect to a marker x on each step.
+    """
+    factors, x = _linear_factors(ratio, j), sp.Dummy("x")
+    if factors is None or (last != sp.oo and (factors[0] or factors[1])):
+        term = running_product(ratio, j, j) if factors else _product_to(ratio, j)
+        limit = 0 if last != sp.oo else sp.limit(ratio, j, sp.oo)
+        return sp.Sum(term, (j, 0, last)), sp.Sum(j * term, (j, 0, last)), sp.sympify(limit) < 1
+    tops, bottoms, scale = factors
+    if last != sp.oo:
+        if scale == 1:
+            return last + 1, sp.summation(j, (j, 0, last)), sp.true
+        total, condition = sp.summation(x**j, (j, 0, last)).args[-1].expr, sp.true
+    else:
+        total = sp.hyper([*tops, 1], bottoms, x)
+        if not sp.hyperexpand(total).has(sp.lowergamma, sp.gamma, sp.Piecewise, sp.exp_polar):
+            total = sp.hyperexpand(total)
+        condition = sp.true if len(tops) < len(bottoms) else sp.Lt(*sp.fraction(scale))
+        if len(tops) > len(bottoms):
+            condition = sp.false
+    return total.subs(x, scale), (x * sp.diff(total, x)).subs(x, scale), condition
+
+
+def _product_to(ratio: Expr, j: Expr) -> Expr:
+    step = sp.Dummy("i", integer=True, nonnegative=True)
+    return running_product(ratio.subs(j, step), step, j)
