@@ -1,0 +1,52 @@
+title: Queueing Theory
+author: The qtheory authors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, _build, "**.ipynb_checkpoints", ".*_cache", .hypothesis]
+
+execute:
+  execute_notebooks: force
+  timeout: 300
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+# To get repository and Binder buttons, see "Hosting" in the teaching guide.
+launch_buttons:
+  binderhub_url: ""
+  colab_url: ""
+
+html:
+  favicon: book/_static/favicon.svg
+
+sphinx:
+  local_extensions:
+    publish.sphinx_extension: .
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx_proof
+    - sphinx-mathjax-offline
+  config:
+    language: en
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []
+      home_page_in_toc: true
+      use_fullscreen_button: false
+      use_download_button: false
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    nb_execution_show_tb: true
+    nb_code_prompt_show: "Show the code"
+    nb_code_prompt_hide: "Hide the code"
+    proof_minimal_theme: true
+    default_role: literal
+    add_module_names: false
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    nitpick_ignore_regex: [["py:.*", ".*"]]

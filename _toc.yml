@@ -1,0 +1,37 @@
+format: jb-book
+root: book/intro
+parts:
+  - caption: I. Foundations
+    numbered: 2
+    chapters:
+      - file: book/01-queueing-systems
+      - file: book/02-littles-law
+      - file: book/03-poisson-process
+      - file: book/04-markov-chains
+  - caption: II. Markovian queues
+    numbered: 2
+    chapters:
+      - file: book/05-mm1
+      - file: book/06-birth-death
+      - file: book/07-pasta
+      - file: book/08-mm1k
+      - file: book/09-mmk
+      - file: book/10-simulation
+  - caption: III. When assumptions break
+    numbered: 2
+    chapters:
+      - file: book/11-mg1
+      - file: book/12-batch-arrivals
+      - file: book/13-hawkes
+      - file: book/14-general-queues
+      - file: book/15-when-models-break
+  - caption: IV. Practice
+    numbered: 2
+    chapters:
+      - file: book/16-from-log-to-decision
+  - caption: Appendices
+    chapters:
+      - file: book/notation
+      - file: book/formula-sheet
+      - file: book/reference
+      - file: book/teaching-guide

@@ -1,0 +1,56 @@
+"""Re-run notebooks and store their text outputs: `python -m publish.refresh [notebook ...]`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbclient import NotebookClient
+
+from publish.chapters import ROOT
+
+SLIDER_PLACEHOLDER = "<p>Run this cell to draw the slider.</p>"
+KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+
+
+def execute(path: Path) -> Any:
+    """Return the notebook at `path`, run from top to bottom."""
+    os.environ["QTHEORY_PROGRESS"] = "0"
+    notebook = nbformat.read(path, as_version=4)
+    client = NotebookClient(
+        notebook,
+        timeout=300,
+        kernel_name="python3",
+        record_timing=False,
+        coalesce_streams=True,
+        resources={"metadata": {"path": str(path.parent)}},
+    )
+    return client.execute()
+
+
+def keep_text_only(notebook: Any) -> None:
+    """Drop pictures, which the build redraws, and whatever differs between machines."""
+    notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
+    for cell in notebook.cells:
+        for output in cell.get("outputs", ()):
+            data = output.get("data", {})
+            for kind in [kind for kind in data if kind.startswith("image/")]:
+                del data[kind]
+            if data.get("text/html", "").startswith('<figure class="qt-slider'):
+                data["text/html"] = SLIDER_PLACEHOLDER
+
+
+def main(arguments: list[str]) -> None:
+    """Refresh the notebooks named, or all of them. One that fails is left as it was."""
+    for path in map(Path, arguments) if arguments else sorted((ROOT / "book").glob("*.ipynb")):
+        notebook = execute(path)
+        keep_text_only(notebook)
+        nbformat.write(nbformat.from_dict(notebook), path)
+        print(f"refreshed {path.name}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,57 @@
+"""Makes the slides and problem sheets part of every build of the site, and links to them."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+
+from publish.chapters import Chapter
+from publish.sheets import write_sheets
+from publish.slides import write_decks
+
+_CHAPTER = re.compile(r"book/(\d\d-[\w-]+)")
+_LINKS = (
+    '<p class="chapter-links"><a href="../slides/{0}.html">Lecture slides</a>'
+    '<a href="../sheets/{0}.ipynb" download>Problem sheet</a>'
+    '<a href="../_sources/book/{0}.ipynb" download>This chapter as a notebook</a></p>'
+)
+
+
+def _link_materials(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    if found := _CHAPTER.fullmatch(docname):
+        title = next(iter(doctree.findall(nodes.title)))
+        title.parent.insert(1, nodes.raw("", _LINKS.format(found[1]), format="html"))
+
+
+def _keep_punctuation_with_maths(app: Sphinx, doctree: nodes.document, docname: str) -> None:
+    """Stop a line from breaking between inline maths and the comma or full stop after it."""
+    for maths in list(doctree.findall(nodes.math)):
+        parent = maths.parent
+        place = parent.index(maths)
+        after = parent[place + 1] if place + 1 < len(parent) else None
+        if isinstance(after, nodes.Text) and (marks := re.match(r"[.,;:?!)]+", after)):
+            unit = nodes.inline("", "", maths.deepcopy(), nodes.Text(marks[0]), classes=["nowrap"])
+            parent[place : place + 2] = [unit, nodes.Text(after[marks.end() :])]
+
+
+def _write_materials(app: Sphinx, error: Exception | None) -> None:
+    if error is None and app.builder.format == "html":
+        site = Path(app.outdir)
+        names = sorted(filter(_CHAPTER.fullmatch, app.env.found_docs))
+        chapters = [Chapter(site.parent / "jupyter_execute" / f"{name}.ipynb") for name in names]
+        write_decks(chapters, site / "slides")
+        write_sheets(chapters, site / "sheets")
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Register with Sphinx."""
+    os.environ["QTHEORY_PROGRESS"] = "0"
+    app.connect("doctree-resolved", _link_materials)
+    app.connect("doctree-resolved", _keep_punctuation_with_maths)
+    app.connect("build-finished", _write_materials)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
