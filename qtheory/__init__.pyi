@@ -1,3 +1,8 @@
+from .data.diagnostics import diagnose as diagnose
+from .data.hawkes_fit import fit_hawkes as fit_hawkes
+from .data.log import Log as Log
+from .data.predictions import compare_models as compare_models
+from .data.reader import read_log as read_log
 from .exact.approximations import Approximation as Approximation
 from .exact.approximations import approximate as approximate
 from .exact.birth_death import BirthDeath as BirthDeath

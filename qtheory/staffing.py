@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from qtheory.data.log import Log, service_times
 from qtheory.exact.solver import solve
 from qtheory.model import checks, stability
+from qtheory.model.checks import Seed
+from qtheory.model.distributions import Distribution
 from qtheory.model.errors import UnstableQueueError
 from qtheory.model.queue import MAX_SERVERS, Queue, require_numeric
+
+_RUN_LENGTHS = (250_000, 2 * 10**6, 16 * 10**6)
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ def _with_servers(queue: Queue, servers: int) -> Queue:
     return queue.replace(servers=servers, capacity=servers + queue.capacity - int(queue.servers))
 
 
-def fewest(is_enough: Callable[[int], bool], guess: int, most: int) -> int:
+def _fewest(is_enough: Callable[[int], bool], guess: int, most: int) -> int:
     """Return the least count that is enough, searching outwards from `guess`."""
     low, high, step = 0, min(max(guess, 1), most), 1
     while not is_enough(high):
@@ -69,19 +77,85 @@ def fewest(is_enough: Callable[[int], bool], guess: int, most: int) -> int:
     return high
 
 
+def _by_simulation(queue: Queue, targets: _Targets, seed: int) -> tuple[bool, str]:
+    """Lengthen the run until it is clear. Return whether the target is met, and any doubt."""
+    from qtheory.simulation.run_length import heavy_tail
+    from qtheory.simulation.steady_state import simulate
+
+    for customers in _RUN_LENGTHS:
+        measures = targets.measures(simulate(queue, customers, seed=seed))
+        if any(estimate.low > ceiling for estimate, ceiling in measures):
+            return False, ""
+        # Bad service may be too rare for a reliable interval, and still plainly rare enough.
+        if all(
+            e.high <= ceiling if e.reliable else e.mean <= ceiling / 3 for e, ceiling in measures
+        ):
+            return True, heavy_tail(queue)
+    estimate = max(measures, key=lambda pair: pair[0].high / pair[1])[0]
+    doubt = f"{queue.servers:,} servers give {estimate!r}, too close to the target to be sure"
+    return all(e.high <= ceiling for e, ceiling in measures), doubt
+
+
+def _for_queue(queue: Queue, targets: _Targets, seed: Seed) -> int:
+    work = require_numeric(queue).offered_load
+    if not math.isfinite(work):
+        raise stability.unstable_error(queue)
+    if queue.population is not None:
+        work = queue.population * work / (1 + work)
+    common, doubts = int(checks.generator(seed).integers(2**32)), {}
+
+    def is_enough(servers: int) -> bool:
+        trial = _with_servers(queue, servers)
+        try:
+            return all(value <= ceiling for value, ceiling in targets.measures(solve(trial)))
+        except UnstableQueueError:
+            return False
+        except NoExactSolutionError:
+            is_met, doubts[servers] = _by_simulation(trial, targets, common)
+            return is_met
+
+    if "p_block" in targets.ceilings and 1 - queue._join_chance(0) > targets.ceilings["p_block"]:
+        raise ValueError("p_block cannot be met: more than that balk even at an empty system")
+    needed = _fewest(is_enough, math.ceil(work), MAX_SERVERS)
+    if doubt := doubts.get(needed) or doubts.get(needed - 1):
+        warnings.warn(f"the answer {needed:,} is uncertain: {doubt}", RuntimeWarning, stacklevel=3)
+    return needed
+
+
+def _for_log(log: Log, targets: _Targets, service: Distribution | None, seed: Seed) -> int:
+    from qtheory.simulation.tracing import replay
+
+    if set(targets.ceilings) - {"late", "Wq"}:
+        raise ValueError("a replay turns nobody away, so a log takes service_level or mean_wait")
+    durations = service_times(log, len(log), service, seed)
+
+    def is_enough(servers: int) -> bool:
+        waits = replay(log.arrivals, durations, servers).wait
+        measured = {"Wq": waits.mean(), "late": np.mean(waits > targets.within)}
+        return all(measured[name] <= most * (1 + 1e-12) for name, most in targets.ceilings.items())
+
+    work = durations.sum() / (log.span + durations.max() or 1)
+    return _fewest(is_enough, math.ceil(work), min(len(log), MAX_SERVERS))
+
+
 def servers_needed(
-    queue: Queue,
+    queue: Queue | Log,
     *,
     service_level: float | None = None,
     within: float | None = None,
     mean_wait: float | None = None,
     p_block: float | None = None,
     p_abandon: float | None = None,
+    service: Distribution | None = None,
+    seed: Seed = 0,
 ) -> int:
     """Return the fewest servers that meet every target given.
 
-    The queue's own number of servers is ignored, but its number of waiting places is
-    kept: M/M/1/1 stands for M/M/k/k.
+    A queue's own number of servers is ignored, but its number of waiting places is kept:
+    M/M/1/1 stands for M/M/k/k. It is solved exactly if it can be, and else simulated until
+    the interval clears the target. If 16 million customers leave that unclear, the answer
+    errs on the side of more servers and comes with a warning. A `Log` is replayed, so the
+    answer is what that one stretch of time needed.
 
     Parameters
     ----------
@@ -90,6 +164,10 @@ def servers_needed(
         who gives up sooner counts as on time, so with patience set `p_abandon` too.
     mean_wait, p_block, p_abandon
         The most that Wq, or that fraction, may be.
+    service
+        For a log: a distribution to assume for its service times, in seconds.
+    seed
+        For simulation and assumed service times. It is fixed by default.
 
     Examples
     --------
@@ -100,21 +178,11 @@ def servers_needed(
     >>> servers_needed(calls, service_level=0.8, within=20)
     14
     """
-    require_numeric(queue)
     targets = _targets(
         service_level, within, mean_wait=mean_wait, p_block=p_block, p_abandon=p_abandon
     )
-    work = queue.offered_load
-    if not math.isfinite(work):
-        raise stability.unstable_error(queue)
-    if queue.population is not None:
-        work = queue.population * work / (1 + work)
-
-    def is_enough(servers: int) -> bool:
-        try:
-            solution = solve(_with_servers(queue, servers))
-        except UnstableQueueError:
-            return False
-        return all(value <= ceiling for value, ceiling in targets.measures(solution))
-
-    return fewest(is_enough, math.ceil(work), MAX_SERVERS)
+    if isinstance(queue, Log):
+        return _for_log(queue, targets, service, seed)
+    if service is not None:
+        raise TypeError("service is for a log; a Queue has its own")
+    return _for_queue(queue, targets, seed)

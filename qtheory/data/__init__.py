@@ -1,0 +1,1 @@
+"""Reading logs, diagnosing them and fitting to them. This layer sits on top of the routes."""

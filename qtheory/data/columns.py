@@ -1,0 +1,248 @@
+"""Finding the wanted columns in delimited text, a workbook or a DataFrame."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import datetime
+import io
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+MAX_ROWS = 20_000_000
+_HEADER_WITHIN = 100
+_DELIMITERS = (";", "\t", ",", "|")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# Times are plain ASCII, so the right code page is whichever spells the wanted column names.
+_CODE_PAGES = (
+    "utf-8",
+    *(f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950, 874, 850)),
+    "mac-roman",
+)
+
+
+@dataclass
+class Columns:
+    """The wanted columns, indexed by row number as a spreadsheet counts, and what was noticed."""
+
+    frame: pd.DataFrame
+    delimiter: str = ""
+    notes: list[str] = field(default_factory=list)
+    faults: dict[Any, str] = field(default_factory=dict)
+
+
+def _plain(name: object) -> str:
+    text = unicodedata.normalize("NFKC", str(name)).translate({0xFEFF: None, 0x200B: None})
+    return " ".join(text.replace("_", " ").casefold().split()).strip('"')
+
+
+def _places(header: Sequence[Any], wanted: Sequence[Any]) -> list[int] | None:
+    """Return where each wanted name is in `header`, or None if one is missing."""
+    plain = [_plain(cell) for cell in header]
+    if not all(_plain(name) in plain for name in wanted):
+        return None
+    places = []
+    for name in wanted:
+        matches = [i for i, cell in enumerate(header) if cell == name]
+        matches = matches or [i for i, cell in enumerate(plain) if cell == _plain(name)]
+        if len(matches) > 1:
+            raise ValueError(f"{len(matches)} columns are called {name!r}; rename all but one")
+        places += matches
+    return places
+
+
+def _find_header(
+    rows: Sequence[Sequence[Any]], wanted: Sequence[Any]
+) -> tuple[int, list[int]] | None:
+    """Return the header's position and the wanted places. A title may match too, but is narrower."""
+    found = [(i, places) for i, row in enumerate(rows) if (places := _places(row, wanted))]
+    return max(found, key=lambda hit: sum(cell != "" for cell in rows[hit[0]]), default=None)
+
+
+def _not_found(rows: Sequence[Sequence[Any]], wanted: Sequence[Any]) -> ValueError:
+    header = max(rows, key=lambda row: sum(cell != "" for cell in row), default=[])
+    if not any(cell != "" for cell in header):
+        return ValueError("the log is empty")
+    missing = [name for name in wanted if _plain(name) not in map(_plain, header)] or wanted
+    names = ", ".join(repr(str(cell)[:40]) for cell in header[:30])
+    return ValueError(f"no column is called {missing[0]!r}; the columns seem to be {names}")
+
+
+def _require_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise ValueError(f"the log has over {MAX_ROWS:,} rows, which is the limit; split it")
+
+
+def _keep_data(
+    table: pd.DataFrame, header: Sequence[Any], places: list[int], found: Columns
+) -> pd.DataFrame:
+    """Return the wanted columns without blank rows and repeats of the header."""
+    first = table[places[0]].str.strip()
+    doubtful = table[(first == "") | (first.str.lstrip("\ufeff") == str(header[places[0]]).strip())]
+    is_blank = doubtful.apply(lambda column: column.str.strip(" \t\xa0\x1a") == "").all(axis=1)
+    repeats = doubtful.index[first[doubtful.index] != ""]
+    found.notes += [f"Row {row:,} repeats the header and was passed over." for row in repeats[:20]]
+    if len(repeats) > 20:
+        found.notes.append(f"So were {len(repeats) - 20:,} more such rows.")
+    return table.drop(index=doubtful.index[is_blank].union(repeats))[places]
+
+
+def _encodings(content: bytes, encoding: str | None) -> Sequence[str]:
+    if encoding is not None:
+        try:
+            return [codecs.lookup(encoding).name]
+        except LookupError:
+            raise ValueError(
+                f"encoding must be a name such as 'cp1252', got {encoding!r}"
+            ) from None
+    if marked := [name for mark, name in _MARKS.items() if content.startswith(mark)]:
+        return marked[:1]
+    even, odd = (content[start:400:2].count(0) for start in (0, 1))
+    if max(even, odd) > len(content[:400]) / 8:
+        return ["utf-16-be" if even > odd else "utf-16-le"]
+    return _CODE_PAGES
+
+
+def _opened(content: bytes, encoding: str) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline=None)
+
+
+def _records(text: io.TextIOWrapper, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+
+
+def _first_rows(content: bytes, encoding: str, delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    try:
+        rows.extend(
+            itertools.islice(_records(_opened(content, encoding), delimiter), _HEADER_WITHIN)
+        )
+    except csv.Error:  # an enormous field: not this delimiter, or not a table
+        return rows
+    return rows
+
+
+def _swallowed_rows(table: pd.DataFrame, place: int, delimiter: str) -> Iterator[Any]:
+    """Yield rows in which a stray quotation mark has joined several lines of data into one."""
+    for column in table:
+        for row, text in table[column][table[column].str.contains("\n", regex=False)].items():
+            own = re.sub(r"\d+", "0", table.at[row, place].strip())
+            lines = (line.split(delimiter) for line in text.split("\n")[1:])
+            if any(
+                len(cells) > place and re.sub(r"\d+", "0", cells[place].strip()) == own
+                for cells in lines
+            ):
+                yield row
+
+
+def from_text(content: bytes, wanted: Sequence[Any], encoding: str | None) -> Columns:
+    """Read delimited text, working out its encoding, its delimiter and where its header is."""
+    head, encodings = content[: 2**20], _encodings(content, encoding)
+    for encoding in encodings:
+        tables = {delimiter: _first_rows(head, encoding, delimiter) for delimiter in _DELIMITERS}
+        hits = {d: hit for d, rows in tables.items() if (hit := _find_header(rows, wanted))}
+        if hits:
+            break
+    else:
+        tries = [_first_rows(head, encodings[0], delimiter) for delimiter in _DELIMITERS]
+        raise _not_found([row for rows in tries for row in rows], wanted)
+    delimiter = max(hits, key=lambda d: len(tables[d][hits[d][0]]))
+    position, places = hits[delimiter]
+    header, width = tables[delimiter][position], max(map(len, tables[delimiter][position:])) + 1
+    _require_rows(content.count(b"\n") - _HEADER_WITHIN)
+    text = _opened(content, encoding)
+    list(itertools.islice(_records(text, delimiter), position + 1))
+    found, parts = Columns(pd.DataFrame(), delimiter if len(header) > 1 else ""), []
+    has_quotes = b'"' in content
+    try:
+        for table in pd.read_csv(
+            text, sep=delimiter, header=None, names=range(width), index_col=False, dtype=str,
+            na_filter=False, skip_blank_lines=False, skipinitialspace=True, chunksize=500_000,
+        ):  # fmt: skip
+            table.index += position + 2
+            _require_rows(int(table.index.max()) - position - 1 if len(table) else 0)
+            for row in _swallowed_rows(table, places[0], delimiter) if has_quotes else ():
+                raise ValueError(
+                    f"row {row:,} has an unclosed quotation mark that hides later rows"
+                )
+            overflows = (table.iloc[:, len(header) :] != "").any(axis=1)
+            fault = f"it has more fields than the header; is there an unquoted {delimiter!r} in it?"
+            found.faults |= dict.fromkeys(table.index[overflows], fault)
+            parts.append(_keep_data(table, header, places, found))
+    except pd.errors.ParserError as error:
+        raise _unsplittable(str(error), position) from error
+    found.frame = pd.concat(parts).set_axis(wanted, axis=1)
+    return found
+
+
+def _unsplittable(message: str, position: int) -> ValueError:
+    if line := re.search(r"in line (\d+)", message):
+        return ValueError(f"row {int(line[1]) + position + 1:,} has more fields than the header")
+    if line := re.search(r"starting at row (\d+)", message):
+        return ValueError(f"row {int(line[1]) + position + 2:,} has an unclosed quotation mark")
+    return ValueError(f"the file cannot be split into rows and columns: {message}")
+
+
+def _cell_text(value: object) -> str:
+    """Write a typed cell in a form that can be read in only one way."""
+    if isinstance(value, datetime.date | datetime.time) and value is not pd.NaT:
+        return value.isoformat()
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(float(value))):
+        return f"{float(value)!r}0"
+    return str(value)
+
+
+def from_workbook(content: bytes, wanted: Sequence[Any], sheet: str | None) -> Columns:
+    """Read the one sheet that has the wanted columns."""
+    try:
+        sheets = pd.read_excel(
+            io.BytesIO(content), None, header=None, dtype=object, na_filter=False
+        )
+    except Exception as error:  # the XML parsers raise many kinds
+        raise ValueError(f"the workbook is damaged: {error}") from error
+    if sheet is not None:
+        if sheet not in sheets:
+            raise ValueError(f"sheet must be one of {list(sheets)}, got {sheet!r}")
+        sheets = {sheet: sheets[sheet]}
+    heads = {name: table.head(_HEADER_WITHIN).to_numpy().tolist() for name, table in sheets.items()}
+    hits = {name: hit for name, rows in heads.items() if (hit := _find_header(rows, wanted))}
+    if not hits:
+        raise _not_found([row for rows in heads.values() for row in rows], wanted)
+    if len(hits) > 1:
+        raise ValueError(f"the sheets {list(hits)} all have these columns; choose one with sheet=")
+    ((name, (position, places)),) = hits.items()
+    table = sheets[name].iloc[position + 1 :].map(_cell_text).astype(str)
+    table.index += 1
+    found = Columns(pd.DataFrame())
+    found.frame = _keep_data(table, heads[name][position], places, found).set_axis(wanted, axis=1)
+    return found
+
+
+def from_frame(frame: pd.DataFrame, wanted: Sequence[Any]) -> Columns:
+    """Take columns from a DataFrame, whose rows are counted from 1."""
+    _require_rows(len(frame))
+    if (places := _places(list(frame.columns), wanted)) is None:
+        raise _not_found([list(frame.columns)], wanted)
+    table = frame.iloc[:, places].set_axis(wanted, axis=1).set_axis(range(1, len(frame) + 1))
+    table = table[frame.notna().any(axis=1).to_numpy()].copy()
+    for name in wanted:
+        if table[name].dtype.kind not in "iufmM":
+            table[name] = table[name].astype(object).map(_cell_text).astype(str)
+    return Columns(table)

@@ -1,0 +1,239 @@
+"""`fit_hawkes`: maximum likelihood, with standard errors and checks of the fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc, ndtr
+
+from qtheory.data.goodness import against_exponential, p_text
+from qtheory.data.hawkes_likelihood import Likelihood
+from qtheory.data.log import Log, arrival_times
+from qtheory.data.rounding import Rounding, detect_rounding
+from qtheory.model import checks
+from qtheory.model.checks import Floats, Seed
+from qtheory.model.display import Tabular, number_text
+from qtheory.model.hawkes import Hawkes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FEWEST_ARRIVALS = 50
+_NAMES = ("baseline", "jump", "decay", "branching_ratio")
+# In ticks of the clock, as decay × resolution: where rounding starts to bias, and to hide, the decay.
+_BIASED, _HIDDEN = 0.1, 2.0
+_CALIBRATION_ARRIVALS = 100_000
+_SLOW_DECAY = 0.1  # per mean gap
+_BLOCKS = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class HawkesFit(Tabular):
+    """A fitted Hawkes `process`, in the data's own unit of time.
+
+    Attributes
+    ----------
+    standard_errors
+        For "baseline", "jump", "decay" and "branching_ratio". They assume that the model
+        is right, and are infinite for what the data cannot determine.
+    log_likelihood, poisson_log_likelihood
+        Of this process, and of the best Poisson process.
+    poisson_p_value
+        The chance that Poisson data would favour some Hawkes process this much.
+    rescaled_gaps, rescaling_distance, rescaling_p_value
+        The gaps on the clock of the fitted intensity, and the Kolmogorov–Smirnov test that
+        they are unit exponentials. A small p-value means that Hawkes does not fit either.
+    resolution
+        The tick to which the times were rounded, or 0.
+    notes, warnings
+        What was done to the data, and reasons to doubt the result.
+    """
+
+    process: Hawkes
+    standard_errors: Mapping[str, float]
+    log_likelihood: float
+    poisson_log_likelihood: float
+    poisson_p_value: float
+    rescaled_gaps: Floats
+    rescaling_distance: float
+    rescaling_p_value: float
+    resolution: float
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the tail of the rescaled gaps against the exponential that it should follow."""
+        from qtheory.notebook.log_plots import plot_tail
+
+        return plot_tail(self.rescaled_gaps, "rescaled gap", ax)
+
+    def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
+        rows = [
+            (name, number_text(getattr(self.process, name), 3), number_text(error, 2))
+            for name, error in self.standard_errors.items()
+        ]
+        gain = self.log_likelihood - self.poisson_log_likelihood
+        checked = (
+            f"Log-likelihood {gain:,.1f} above Poisson ({p_text(self.poisson_p_value)}). "
+            f"Time-rescaling check: distance {self.rescaling_distance:.3f} "
+            f"({p_text(self.rescaling_p_value)})."
+        )
+        caption = " ".join([checked, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
+        return ("parameter", "estimate", "standard error"), rows, caption
+
+
+def _process(parameters: Floats, mean_gap: float = 1.0) -> Hawkes:
+    baseline, ratio, decay = parameters
+    return Hawkes(
+        baseline=baseline / mean_gap, jump=ratio * decay / mean_gap, decay=decay / mean_gap
+    )
+
+
+def _undo_rounding_bias(
+    found: Floats, tick: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Find the process whose rounded and untied samples give the estimate that we got.
+
+    Returns it with the slopes of its parameters against the uncorrected ones.
+    """
+    arrivals_seed, untie_seed = rng.integers(2**32, size=2).tolist()
+
+    # Decay and branching ratio are the unknowns. The baseline keeps the mean gap at 1.
+    def full(unknowns: Floats) -> Floats:
+        ratio = 1 / (1 + math.exp(-unknowns[0]))
+        return np.array([1 - ratio, ratio, math.exp(unknowns[1])])
+
+    def reduced(parameters: Floats) -> Floats:
+        ratio = min(max(parameters[1], 1e-3), 0.999)
+        return np.log([ratio / (1 - ratio), parameters[2]])
+
+    def estimated(unknowns: Floats) -> Floats:
+        times = _process(full(unknowns)).sample(_CALIBRATION_ARRIVALS, seed=arrivals_seed)
+        untied = Rounding(tick, 1.0, tick).untie(
+            times // tick * tick, np.random.default_rng(untie_seed)
+        )
+        likelihood = Likelihood(untied)
+        return reduced(likelihood.maximise(slowest=found[2] / 5) / [1, 1, likelihood.mean_gap])
+
+    target = reduced(found)
+    guess = 2 * target - estimated(target)
+    here = estimated(guess)
+    slopes = np.column_stack([(estimated(guess + step) - here) / 0.25 for step in 0.25 * np.eye(2)])
+    back = np.linalg.pinv(slopes)
+    for _ in range(2):
+        guess = guess + np.clip(back @ (target - here), -0.5, 0.5)
+        here = estimated(guess)
+    result = full(guess + np.clip(back @ (target - here), -0.5, 0.5))
+    into = np.diag([1 / (found[1] * (1 - found[1])), 1 / found[2]])
+    out = np.diag([result[1] * (1 - result[1]), result[2]]) @ back @ into
+    jacobian = np.block([[np.array([[1, 1 - out[0, 0], -out[0, 1]]])], [np.zeros((2, 1)), out]])
+    return result, jacobian
+
+
+def _standard_errors(
+    parameters: Floats, covariance: Floats | None, mean_gap: float
+) -> dict[str, float]:
+    if covariance is None:
+        return dict.fromkeys(_NAMES, math.inf)
+    _, ratio, decay = parameters
+    free = len(covariance)
+    slopes = (
+        np.array([[1, 0, 0], [0, decay, ratio], [0, 0, 1], [0, mean_gap, 0]])[:, :free] / mean_gap
+    )
+    errors = np.sqrt(np.einsum("ij,jk,ik->i", slopes, covariance, slopes))
+    return dict(zip(_NAMES, errors.tolist(), strict=True)) | (
+        {} if free == 3 else {"decay": math.inf}
+    )
+
+
+def _drift_warnings(parameters: Floats, likelihood: Likelihood) -> list[str]:
+    _, ratio, decay = parameters
+    drift = "A drifting rate looks like self-excitation; plot the rate, and fit a steady stretch."
+    if ratio >= 1:
+        return [f"the branching ratio is 1 or more, so the fit has no steady state. {drift}"]
+    if decay < _SLOW_DECAY:
+        return [f"the excitation outlasts about {1 / decay:,.0f} arrivals. {drift}"]
+    counts, _ = np.histogram(np.cumsum(likelihood.gaps), _BLOCKS, (0, likelihood.count))
+    expected = _process(parameters).count_variance(likelihood.count / _BLOCKS)
+    if chdtrc(_BLOCKS - 1, _BLOCKS * counts.var() / expected) < 0.001:
+        return [f"the rate changes across the log by more than this process allows. {drift}"]
+    return []
+
+
+def fit_hawkes(times: Log | ArrayLike, *, seed: Seed = 0) -> HawkesFit:
+    """Fit a Hawkes process by maximum likelihood, in time linear in the number of arrivals.
+
+    The unit and origin of the times do not matter. Rounded times are spread at random over
+    their ticks, and if that blurs the decay, its bias is measured by simulation and removed.
+    If Poisson explains the data about as well, the branching ratio comes out near 0.
+
+    Parameters
+    ----------
+    times
+        A `Log`, or at least 50 arrival times.
+    seed
+        Used only when there are ties. It is fixed by default, so a log always gives one fit.
+
+    Examples
+    --------
+    >>> import qtheory as qt
+    >>> times = qt.Hawkes(baseline=0.4, jump=1, decay=2).sample(20_000, seed=1)
+    >>> round(fit_hawkes(times).process.branching_ratio, 1)
+    0.5
+    """
+    given, rng = arrival_times(times, FEWEST_ARRIVALS, "fit_hawkes"), checks.generator(seed)
+    rounding = detect_rounding(given)
+    likelihood = Likelihood(rounding.untie(given, rng))
+    notes, warnings = [rounding.note] if rounding.tied else [], []
+    found = likelihood.maximise()
+
+    # Davies's bound: under Poisson the decay means nothing, so the search over it must be paid for.
+    gain = max(likelihood(found), 0.0)
+    searched = likelihood.log_decays[1] - likelihood.log_decays[0]
+    p_value = min(float(ndtr(-math.sqrt(2 * gain))) + searched / (4 * math.pi) * math.exp(-gain), 1)
+    # Schwarz's criterion. Short of it, a slow decay could pair noise with any branching ratio.
+    if is_excited := gain > math.log(likelihood.count):
+        warnings += _drift_warnings(found, likelihood)
+    else:
+        found = likelihood.maximise(slowest=1.0)
+        notes.append(
+            "Poisson fits about as well, so the decay is not determined; it was kept fast."
+        )
+    covariance = likelihood.covariance(found, 3 if is_excited else 2)
+    rescaled = likelihood.rescaled_gaps(found)
+    distance, rescaling_p_value = against_exponential(rescaled)
+    poisson = -likelihood.count * (1 + math.log(likelihood.mean_gap))
+    log_likelihood = poisson + likelihood(found)
+
+    tick = rounding.resolution / likelihood.mean_gap if rounding.tied and is_excited else 0.0
+    if _BIASED < found[2] * tick < _HIDDEN and found[1] < 0.99:
+        found, jacobian = _undo_rounding_bias(found, tick, rng)
+        if covariance is not None:
+            noise = 1 + likelihood.count / _CALIBRATION_ARRIVALS
+            covariance = noise * jacobian @ covariance @ jacobian.T
+        notes.append(
+            "The bias that this leaves was measured by simulation and removed from the estimates; "
+            "the two tests use the uncorrected fit."
+        )
+    if found[2] * tick >= _HIDDEN or (rounding.tied > 0.01 and not rounding.resolution):
+        warnings.append(
+            "the bursts are quicker than the clock can show, so the decay means little."
+        )
+    return HawkesFit(
+        process=_process(found, likelihood.mean_gap),
+        standard_errors=_standard_errors(found, covariance, likelihood.mean_gap),
+        log_likelihood=log_likelihood,
+        poisson_log_likelihood=poisson,
+        poisson_p_value=p_value,
+        rescaled_gaps=rescaled,
+        rescaling_distance=distance,
+        rescaling_p_value=rescaling_p_value,
+        resolution=rounding.resolution,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
