@@ -15,7 +15,7 @@ from qtheory.exact.solver import solve
 from qtheory.model import checks, stability
 from qtheory.model.checks import Seed
 from qtheory.model.distributions import Distribution
-from qtheory.model.errors import UnstableQueueError
+from qtheory.model.errors import NoExactSolutionError, UnstableQueueError
 from qtheory.model.queue import MAX_SERVERS, Queue, require_numeric
 
 _RUN_LENGTHS = (250_000, 2 * 10**6, 16 * 10**6)

@@ -66,7 +66,7 @@ def _places(header: Sequence[Any], wanted: Sequence[Any]) -> list[int] | None:
 def _find_header(
     rows: Sequence[Sequence[Any]], wanted: Sequence[Any]
 ) -> tuple[int, list[int]] | None:
-    """Return the header's position and the wanted places. A title may match too, but is narrower."""
+    """Return the header's row and the wanted places. A title may match too, but is narrower."""
     found = [(i, places) for i, row in enumerate(rows) if (places := _places(row, wanted))]
     return max(found, key=lambda hit: sum(cell != "" for cell in rows[hit[0]]), default=None)
 

@@ -173,7 +173,8 @@ def _service(values: Floats, unit: str) -> f.ServiceFit:
         ),
     }
     scores = {
-        name: cost - law.logpdf(positive).sum() for name, (_, law, cost) in candidates.items()
+        name: cost * math.log(values.size) / 2 - law.logpdf(positive).sum()
+        for name, (_, law, cost) in candidates.items()
     }
     fits = {name: candidates[name][0] for name in sorted(scores, key=scores.__getitem__)}
     return f.ServiceFit(

@@ -35,8 +35,9 @@ _DATES = (
 )
 _ZONE = r" *(?P<zone>z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<zone_hour>00?):?(?P<zone_minute>00)?)?"
 _SECONDS = r"(?P<seconds>00)(?:[.,](?P<fraction>0+))?"
+_HALF = r" *(?:(?P<half>[ap])\.? ?m\.?)?"
 _CLOCKS = (
-    rf"(?P<hour>00?)(?::(?P<minute>00)(?::{_SECONDS})?|(?= *[ap])) *(?:(?P<half>[ap])\.? ?m\.?)?{_ZONE}",
+    rf"(?P<hour>00?)(?::(?P<minute>00)(?::{_SECONDS})?|(?= *[ap])){_HALF}{_ZONE}",
     rf"(?P<hour>00?)\.(?P<minute>00)(?:\.{_SECONDS})?{_ZONE}",
     rf"(?P<hour>00)(?P<minute>00){_SECONDS}{_ZONE}",
 )
@@ -104,7 +105,7 @@ class Shapes:
         table = np.full((len(MOMENT_FIELDS) + 1, self.texts.size), -1, dtype=np.int32)
         for match, rows, digits in self._digits(_MOMENTS):
             found = {name: text for name, text in match.groupdict().items() if text}
-            values = {
+            values: dict[str, Any] = {
                 name: _read(digits, range(*match.span(name))[:9])
                 for name, text in found.items()
                 if text[0] == "0"
@@ -128,7 +129,7 @@ class Shapes:
         return pd.DataFrame(table.T, columns=[*MOMENT_FIELDS, "short_year"])
 
     def spans(self) -> tuple[NDArray[np.float64], bool]:
-        """Return durations such as 1:02:03 in units of the last field, and if any has two fields."""
+        """Return durations such as 1:02:03 in the last field's unit, and if any is like 2:03."""
         values, has_pairs = np.full(self.texts.size, np.nan), False
         for match, rows, digits in self._digits([_SPAN]):
             hour, minute, seconds = (
@@ -143,7 +144,7 @@ class Shapes:
         return values, has_pairs
 
     def decimal_marks(self) -> dict[str, str]:
-        """Return an example of what the numbers show: the mark "." or ",", or "?." or "?," if unsure."""
+        """Return an example of each decimal mark seen, under "?." or "?," if it is in doubt."""
         seen = {}
         for match, rows in self._matches([_NUMBER]):
             body = match["body"]
@@ -157,7 +158,7 @@ class Shapes:
         return seen
 
     def numbers(self, decimal: str) -> tuple[Ints, NDArray[np.float64]]:
-        """Return whole parts and fractions apart, so a large time loses nothing. NaN marks a failure."""
+        """Return whole parts and fractions (NaN if unreadable) apart, so no digit is lost."""
         whole, fraction = np.zeros(self.texts.size, np.int64), np.full(self.texts.size, np.nan)
         for match, rows, digits in self._digits([_NUMBER]):
             if (point := _decimal_place(match["body"], decimal)) is None:

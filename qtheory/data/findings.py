@@ -154,7 +154,7 @@ class Batches(Finding):
 class ServiceFit(Finding):
     """The service times' `mean` and `scv`, and distributions fitted by maximum likelihood.
 
-    `fits` maps names to distributions, best first by Akaike's criterion, and `distances`
+    `fits` maps names to distributions, best first by Schwarz's criterion, and `distances`
     to their Kolmogorov–Smirnov distances from the data.
     """
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 FEWEST_ARRIVALS = 50
 _NAMES = ("baseline", "jump", "decay", "branching_ratio")
-# In ticks of the clock, as decay × resolution: where rounding starts to bias, and to hide, the decay.
+# Values of decay × resolution at which rounding starts to bias the decay, and to hide it.
 _BIASED, _HIDDEN = 0.1, 2.0
 _CALIBRATION_ARRIVALS = 100_000
 _SLOW_DECAY = 0.1  # per mean gap

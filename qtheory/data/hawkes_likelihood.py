@@ -100,7 +100,7 @@ class Likelihood:
         return np.asarray(np.linalg.inv(curvature))
 
     def rescaled_gaps(self, parameters: Floats) -> Floats:
-        """Return the intensity integrated over each gap: unit exponentials, if the model is right."""
+        """Return the intensity's integral over each gap: unit exponentials, if the model fits."""
         baseline, ratio, decay = parameters
         at_start = np.append(0, self._memory(float(decay))[0][:-1]) + 1
         return np.asarray(baseline * self.gaps - ratio * at_start * np.expm1(-decay * self.gaps))

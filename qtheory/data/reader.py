@@ -69,7 +69,7 @@ def _origin(times: Times, first: int) -> Any:
 
 def _arrival_order(arrivals: Floats, waits: Floats | None, durations: Floats | None) -> Any:
     """Order ties by who was served first, and then arbitrarily, but never by the file's order."""
-    keys = [arrivals] if waits is None else [waits, arrivals]
+    keys: list[Any] = [arrivals] if waits is None else [waits, arrivals]
     if durations is not None:
         # Scrambled, since putting the shortest first would flatter a replay.
         keys.insert(0, np.round(durations, 6).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15))
@@ -144,7 +144,7 @@ def read_log(
         r: _names(r, column) for r, column in given.items() if column is not None or r == "arrival"
     }
     length = seconds_per("unit", unit)
-    duration_length = seconds_per("duration_unit", duration_unit) or length
+    duration_length = seconds_per("duration_unit", duration_unit)
     wanted = list(dict.fromkeys(name for names in roles.values() for name in names))
     found = _find_columns(source, wanted, encoding, sheet)
     if found.frame.empty:
@@ -168,7 +168,7 @@ def read_log(
         durations = times["end"].seconds_since(times["start"])
         _blame(found, durations < 0, roles["end"], "is before the start")
     if duration is not None:
-        durations = reader.durations(duration, duration_length)
+        durations = reader.durations(duration, duration_length, length)
         _blame(found, ~(durations >= 0), roles["duration"], "is not a duration of zero or more")
 
     faults = {int(row): why for row, why in sorted(found.faults.items())}

@@ -13,7 +13,7 @@ _FEWEST_GAPS = 10
 
 @dataclass(frozen=True)
 class Rounding:
-    """The `resolution` of a clock (0 if none shows), and the fraction of arrivals `tied` to the last."""
+    """A clock's `resolution` (0 if none shows), and the fraction of gaps that are `tied`."""
 
     resolution: float
     tied: float
@@ -26,8 +26,14 @@ class Rounding:
             return ""
         ties = f"{self.tied:.1%} of the times tie with the one before."
         if self.resolution:
-            return f"{ties} They are rounded to {self.resolution:.6g}, so each was moved to a random point in its tick."
-        return f"{ties} The clock shows no rounding, so the ties are real batches; they were spread over the smallest gap."
+            return (
+                f"{ties} They are rounded to {self.resolution:.6g}, so each was moved to a "
+                "random point in its tick."
+            )
+        return (
+            f"{ties} The clock shows no rounding, so the ties are real batches; they were "
+            "spread over the smallest gap."
+        )
 
     def untie(self, times: Floats, rng: np.random.Generator) -> Floats:
         """Return sorted times from 0 with no ties."""

@@ -151,7 +151,7 @@ class TimeReader:
                 f"the numbers mix two decimal marks, as in {seen['.']!r} and {seen[',']!r}; "
                 "mend the file, or say which is right with decimal="
             )
-        # Semicolons are used where the comma is taken, so there 1,234 is a decimal and 1.234 unclear.
+        # Semicolons go with decimal commas, so there 1,234 is a decimal and 1.234 unclear.
         usual, other = ",." if self._delimiter == ";" else ".,"
         sure = next((mark for mark in ".," if mark in seen), None)
         if sure is None and f"?{other}" in seen:
@@ -238,7 +238,8 @@ class TimeReader:
         if lacking.any() and self._zone is None:
             raise ValueError(
                 f"row {self._frame.index[has_offset.argmax()]:,} gives a UTC offset and row "
-                f"{self._frame.index[lacking.argmax()]:,} does not; say where the clock was with timezone="
+                f"{self._frame.index[lacking.argmax()]:,} does not; say where the clock "
+                "was with timezone="
             )
         times.whole[has_offset] -= 60 * offsets[has_offset].astype(np.int64)
         if lacking.any():
@@ -272,8 +273,8 @@ class TimeReader:
         whole = date.whole - date.whole % 86_400 + clock.whole
         return self._to_utc(Times(whole, clock.fraction + 0 * date.fraction), offsets)
 
-    def durations(self, name: Any, unit: Fraction | None) -> Floats:
-        """Read a column of durations, in seconds."""
+    def durations(self, name: Any, unit: Fraction | None, usual: Fraction | None) -> Floats:
+        """Read a column of durations, in seconds. Plain numbers fall back on the `usual` unit."""
         if self._frame[name].dtype.kind == "M":
             raise ValueError(f"column {name!r} holds date-times and not durations; give it as end=")
         if self._frame[name].dtype.kind == "m":
@@ -287,12 +288,12 @@ class TimeReader:
                 )
             if self._shapes[name].kind == "moment" or np.isnan(values).mean() < 0.5:
                 return values * (60 if has_pairs and unit == 60 else 1)
-        times = self._numbers(name, unit, "duration_unit")
+        times = self._numbers(name, unit or usual, "duration_unit")
         return (times.whole + times.fraction) * times.unit.numerator / times.unit.denominator
 
 
 def _inferred(local: pd.Series, placed: pd.Series, zone: ZoneInfo | None) -> pd.Series:
-    """Place the repeated hour of a clock change by the file's order, if that makes time run forward."""
+    """Place a clock change's repeated hour by the file's order, if time then runs forward."""
     try:
         inferred = local.dt.tz_localize(zone, ambiguous="infer", nonexistent="NaT")
     except ValueError:

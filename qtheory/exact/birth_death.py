@@ -87,7 +87,11 @@ class BirthDeath(Description):
 
     @cached_property
     def has_stationary_law(self) -> bool:
-        """Whether the sum of the products λ₀⋯λₙ₋₁ / μ₁⋯μₙ is finite."""
+        """Whether the sum of the products λ₀⋯λₙ₋₁ / μ₁⋯μₙ is finite.
+
+        For rates given as functions, products that fall no faster than n^−1.001 count as
+        divergent. Rates so steep that the process explodes in finite time are not detected.
+        """
         return converges(self._rates)
 
     def _unstable_error(self) -> UnstableQueueError:

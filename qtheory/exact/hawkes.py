@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 
@@ -49,7 +50,7 @@ def _intensity_range(process: Hawkes) -> tuple[float, float]:
     return process.jump * max(low, 0), process.jump * high
 
 
-def _stencils(nodes: Floats, points: Floats, first: Floats, *, slope: bool) -> Floats:
+def _stencils(nodes: Floats, points: Floats, first: ArrayLike, *, slope: bool) -> Floats:
     """Return the matrix that maps values at `nodes` to values, or slopes, at `points`."""
     starts = np.clip(first, 0, nodes.size - _STENCIL).astype(int)
     columns = starts[:, None] + np.arange(_STENCIL)
@@ -180,7 +181,7 @@ def solve_hawkes(queue: Queue) -> Solution:
         with np.errstate(all="ignore"):
             levels = _solve_grid(queue, size)
         scale = max(levels.line, _NEGLIGIBLE_WAIT * queue.offered_load)
-        idle = levels.below @ np.arange(queue.servers, 0, -1)
+        idle = float(levels.below @ np.arange(queue.servers, 0, -1))
         lost_work = abs(idle / (queue.servers - queue.offered_load) - 1)
         error, previous = abs(levels.line - previous) / scale + lost_work, levels.line
         if error < _GOAL:

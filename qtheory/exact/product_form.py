@@ -113,5 +113,5 @@ def product_form(rates: Rates) -> ProductForm:
                 return _with_tail(ups, downs, ups.size - 1, None)
     raise NoExactSolutionError(
         f"the probabilities still matter past state {limit:,}, the limit of the exact solver; "
-        "use simulate or approximate"
+        "for a queue, use simulate or approximate"
     )

@@ -96,7 +96,7 @@ def solve_transient(queue: Queue, times: ArrayLike, *, start: int | ArrayLike = 
     entering = offered * (joins := r.join_chances(unit, states))
 
     def average(weights: Floats, values: ArrayLike) -> Floats:
-        return np.asarray(weights @ values / np.maximum(weights.sum(axis=1), 1e-300))
+        return np.asarray(weights @ np.asarray(values) / np.maximum(weights.sum(axis=1), 1e-300))
 
     return Transient(
         queue=queue,

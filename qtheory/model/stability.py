@@ -57,6 +57,8 @@ def unstable_error(queue: Queue) -> UnstableQueueError:
 
 def require_stable(queue: Queue) -> None:
     """Raise `UnstableQueueError` unless `queue` has a steady state."""
+    if queue._join_chance(0) == 0:
+        raise ValueError("join(0) is 0, so nobody ever enters; it must be above zero")
     if not math.isfinite(queue._overall_service.mean):
         raise UnstableQueueError(
             f"{queue.notation} has no steady state: the mean service time is infinite"

@@ -33,7 +33,8 @@ def _rate_text(rate: Any) -> str:
 
 def _node(ax: Axes, centre: Any, radius: float, name: str) -> None:
     ax.add_patch(Circle(centre, radius, facecolor="#e3f0f8", edgecolor=BLUE, lw=1.5, zorder=3))
-    ax.text(*centre, literal(name), ha="center", va="center", fontsize=11 if len(name) < 5 else 9)
+    x, y = centre
+    ax.text(x, y, literal(name), ha="center", va="center", fontsize=11 if len(name) < 5 else 9)
 
 
 def _arrow(ax: Axes, begin: Any, end: Any, bend: float, colour: str) -> None:
@@ -71,15 +72,12 @@ def _label(ax: Axes, point: Floats, outward: Floats, rate: Any) -> None:
     )
 
 
-def _queue_ladder(queue: Queue, states: int) -> tuple[Sequence[Any], Sequence[Any]]:
-    if is_numeric(queue):
-        return _process_ladder(BirthDeath.from_queue(queue), states)
-    from qtheory.symbolic.birth_death import first_rates
+def _ladder(system: Queue | BirthDeath, states: int) -> tuple[Sequence[Any], Sequence[Any]]:
+    if isinstance(system, Queue) and not is_numeric(system):
+        from qtheory.symbolic.birth_death import first_rates
 
-    return first_rates(queue, states)
-
-
-def _process_ladder(process: BirthDeath, states: int) -> tuple[Sequence[Any], Sequence[Any]]:
+        return first_rates(system, states)
+    process = BirthDeath.from_queue(system) if isinstance(system, Queue) else system
     births, deaths = process.rates(states + 1)
     return births[:states].tolist(), deaths.tolist()
 
@@ -132,8 +130,7 @@ def plot_state_diagram(
         _draw_ring(ax := axes_or_new(ax, (4.8, 1.8 if len(system.states) < 3 else 3.6)), system)
     elif isinstance(system, Queue | BirthDeath):
         states = checks.whole("states", states, most=_MOST_STATES)
-        ladder = _queue_ladder if isinstance(system, Queue) else _process_ladder
-        births, deaths = ladder(system, states)  # type: ignore[operator]
+        births, deaths = _ladder(system, states)
         births = [up(n) if up and rate != 0 else rate for n, rate in enumerate(births)]
         deaths = [down(n) if down and n else rate for n, rate in enumerate(deaths)]
         _draw_ladder(ax := axes_or_new(ax, (6.4, 1.6)), births, deaths)

@@ -18,6 +18,7 @@ from qtheory.model.distributions import Distribution, Exponential
 from qtheory.notebook.style import BLUE, GREEN, GREY, ORANGE, axes_or_new
 
 _BAND: dict[str, Any] = {"color": ORANGE, "alpha": 0.3, "linewidth": 0, "label": "Poisson, 95%"}
+_LEGEND_ON_TOP = {"loc": "upper right", "ncols": 2, "columnspacing": 0.8, "handlelength": 1}
 
 
 def _in(label: str, unit: str) -> str:
@@ -51,7 +52,7 @@ def _rate(rate: f.RateOverTime, ax: Axes | None) -> Axes:
     ax.axhspan(low, high, **_BAND)
     ax.set(xlabel=_in("time", rate.unit), ylabel=f"arrivals per {rate.unit[:-1] or 'unit time'}")
     ax.set(xlim=rate.edges[[0, -1]], ylim=(0, 1.4 * max(high, rate.rates.max())))
-    ax.legend(loc="upper right", ncols=2, columnspacing=0.8, handlelength=1)
+    ax.legend(**_LEGEND_ON_TOP)
     return ax
 
 
@@ -66,9 +67,10 @@ def _dispersion(dispersion: f.Dispersion, ax: Axes | None) -> Axes:
     ax.plot(dispersion.windows, dispersion.index, ".-", color=BLUE, label="the log")
     ax.fill_between(dispersion.windows, dispersion.low, dispersion.high, **_BAND)
     ax.set(xscale="log", yscale="log", ylabel="variance / mean")
-    ax.set_ylim(top=max(ax.get_ylim()[1], 12))
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, max(high * (high / low) ** 0.2, 12))
     ax.set_xlabel(_in("window", dispersion.unit))
-    ax.legend(loc="upper left")
+    ax.legend(**_LEGEND_ON_TOP)
     return ax
 
 
@@ -80,8 +82,8 @@ def _poisson_test(test: f.PoissonTest, ax: Axes | None) -> Axes:
     ax.axhspan(-reach, reach, **_BAND)
     low, high = ax.get_ylim()
     ax.set(xlim=(0, 1), ylim=(low, high + 0.3 * (high - low)))
-    ax.set(xlabel="share of gaps, shortest first", ylabel="excess over Poisson")
-    ax.legend(loc="upper right", ncols=2, columnspacing=0.8, handlelength=1)
+    ax.set(xlabel="quantile of a Poisson gap", ylabel="excess over Poisson")
+    ax.legend(**_LEGEND_ON_TOP)
     return ax
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _MOST_BARS = 120
 _MOST_TIMELINES = 200
+_DOTS: dict[str, Any] = {"fmt": "o", "color": "k", "markersize": 4, "capsize": 2.5, "linewidth": 1}
 _PLACES = {"system": "in the system", "waiting": "waiting", "service": "in service"}
 
 
@@ -169,7 +170,7 @@ def plot_estimates(
         raise ValueError(f"x has {places.size} entries and estimates has {len(estimates)}")
     means, lows, highs = np.array([(e.mean, e.low, e.high) for e in estimates]).T
     ax = axes_or_new(ax)
-    style = {"fmt": "o", "color": "black", "markersize": 4, "capsize": 2.5, "linewidth": 1} | style
+    style = _DOTS | style
     ax.errorbar(places, means, np.maximum([means - lows, highs - means], 0), **style)
     if (doubted := np.array([not e.reliable for e in estimates])).any():
         size = style["markersize"] - 1.5

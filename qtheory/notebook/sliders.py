@@ -62,7 +62,7 @@ class Slider:
 def _lay_out(figure: Figure, layouts: dict[object, list[Any]]) -> None:
     """Give figures with the same axes the same layout, so frames draw faster and do not jitter."""
     key = tuple(
-        (ax.get_xlim(), ax.get_ylim(), ax.get_title().count("\n"), ax.get_title("left").count("\n"))
+        (ax.get_xlim(), ax.get_ylim(), (ax.get_title() + ax.get_title("left")).count("\n"))
         for ax in figure.axes
     )
     if (engine := figure.get_layout_engine()) is None:

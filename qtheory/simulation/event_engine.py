@@ -42,7 +42,7 @@ class EventEngine:
             ints=np.empty((9, 0), dtype=np.int64),
             ends=np.full((2, max(len(queue.classes), 1)), k.NOBODY, dtype=np.int64),
             counts=np.zeros(4, dtype=np.int64),
-            clocks=np.full(2, given_times_from or 0.0),
+            clocks=np.array([given_times_from or 0.0] * 2 + [0.0]),
         )
         self._join = np.empty(0)
         self._records = np.empty((6, 0))
@@ -84,7 +84,8 @@ class EventEngine:
 
     def _restart_clock(self) -> None:
         self._state.floats[[k.ARRIVED, k.DEADLINES, k.COMPLETIONS]] -= self.clock
-        self._state.clocks[:] = 0
+        clocks = self._state.clocks
+        clocks[:] = 0, 0, max(self.clock, clocks[k.RESTARTED_FROM])
 
     def _grow_records(self, count: int) -> None:
         have, needed = self._records.shape[1], self._state.counts[k.SEEN] + count

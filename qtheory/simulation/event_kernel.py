@@ -27,7 +27,7 @@ ARRIVED, WORK, DEADLINES, COMPLETIONS = range(4)
 WHO, KIND, AHEAD, BEHIND, SLOTS, PLACE, DEADLINE_SLOT, DEADLINE_PLACE, IN_SERVICE = range(9)
 # Entries of `State.counts` and `State.clocks`.
 BUSY, WAITING, SEEN, SETTLED = range(4)
-NOW, LAST_ARRIVAL = range(2)
+NOW, LAST_ARRIVAL, RESTARTED_FROM = range(3)
 # Rows of the records, a column for each customer, and the codes in the OUTCOME row.
 ARRIVAL, START, DEPARTURE, OUTCOME, FOUND, LEFT_BEHIND = range(6)
 OUTCOMES = ("served", "abandoned", "blocked", "balked", "unfinished")
@@ -154,7 +154,8 @@ def run_events(
         if now == np.inf:
             i += 1
             continue
-        together = now + rules.tie * abs(now)
+        # Times set before the clock restarted keep the rounding error of the old clock.
+        together = now + rules.tie * (abs(now) + clocks[RESTARTED_FROM])
         span = now - clock
         clock = now
         tally[t.TIME] += span
@@ -186,7 +187,7 @@ def run_events(
                 records[OUTCOME, ints[WHO, slot]] = _ABANDONED
         else:
             if present == 0 and not rules.keeps_records:
-                clock = now = 0.0  # nothing is scheduled, so the clock can restart
+                clock = now = clocks[RESTARTED_FROM] = 0.0  # nothing is scheduled
             last_arrival, gap_left = now, -1.0
             kind = int(classes[i]) if classes.size else 0
             outcome = _SERVED

@@ -150,7 +150,7 @@ class SamplePath(Tabular):
         """
         return payments.cost_identity(self, rate, fee)
 
-    def _per_unit_time(self, total: float) -> float:
+    def _per_unit_time(self, total: Any) -> float:
         return float(total) / (self.end - self.begin) if total else 0.0
 
     def _time_average(self, of: str) -> float:

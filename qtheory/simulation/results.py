@@ -56,7 +56,8 @@ class SimulatedTimes:
         """Estimate the chance that the time exceeds `t`."""
         limit = checks.real("t", t)
         if limit < 0 or self._always_zero:
-            return Estimate(*[float(limit < 0)] * 3)
+            certain = float(limit < 0)
+            return Estimate(certain, certain, certain)
         over = np.array([np.count_nonzero(stretch > limit) for stretch in self._stretches], float)
         return from_stretches(over, self._sizes, most=1)._doubted(self._doubt)
 

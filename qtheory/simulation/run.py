@@ -62,7 +62,8 @@ class Run:
 
     def _run_cell(self, customers: int) -> Cell:
         tally = new_tally(self._classes)
-        waits, sojourns = [], []
+        waits: list[Floats] = []
+        sojourns: list[Floats] = []
         # A random start keeps the sample fair when batches repeat in step with the stride.
         skip = int(self._customers.spare.integers(self._stride))
         while customers:

@@ -23,8 +23,6 @@ MAX_CUSTOMERS = 10**12
 def checked_run(queue: Queue, customers: int, warmup: int | None) -> tuple[int, int | None]:
     """Refuse a run that cannot be made; return `customers` and `warmup` as ints."""
     require_stable(require_numeric(queue))
-    if queue._join_chance(0) == 0:
-        raise ValueError("join(0) is 0, so nobody ever enters; it must be above zero")
     customers = checks.whole("customers", customers, most=MAX_CUSTOMERS)
     if warmup is not None:
         warmup = checks.whole("warmup", warmup, least=0)

@@ -18,6 +18,8 @@ from qtheory.symbolic.expressions import Expr, exact, fresh, mean_of, no_derivat
 MAX_STATES = 200
 # With symbols for rates, each state written out adds a degree to every polynomial.
 MAX_STATES_WITH_SYMBOLS = 30
+# A geometric stretch is summed in closed form, but its exact powers still grow.
+MAX_CAPACITY = 1_000
 _EQUATIONS_SHOWN = 4
 _PI = sp.IndexedBase("pi")
 
@@ -52,7 +54,7 @@ class _Ladder:
             return exact(sp.sympify(self.queue.join(n), strict=True))
         except (TypeError, ValueError, LookupError, AttributeError):
             raise no_derivation(
-                "needs a join function that works on a SymPy symbol, such as lambda n: 1 / (n + 1), "
+                "needs a join function that works on a SymPy symbol, like lambda n: 1 / (n + 1), "
                 f"or one that reaches zero within {self.limit} states"
             ) from None
 
@@ -138,7 +140,8 @@ def _solve(ladder: _Ladder) -> tuple[list[_Stretch], list[Expr], list[Expr], Exp
         _Stretch(sp.S(i), weight, weight, i * weight, bool(servers.is_Integer and i >= servers))
         for i, weight in enumerate(weights[: int(first_general)])
     ]
-    cuts, condition, start = [], sp.true, weights[-1]
+    cuts: list[Expr] = []
+    condition, start = sp.true, weights[-1]
     if top.is_Integer and first_general == top + 1:
         return stretches, equations, cuts, condition
     if not servers.is_Integer:
@@ -158,7 +161,7 @@ def _solve(ladder: _Ladder) -> tuple[list[_Stretch], list[Expr], list[Expr], Exp
 
 
 def _metrics(ladder: _Ladder, stretches: list[_Stretch], total: Expr) -> dict[str, Expr]:
-    """Every metric follows from two sums over the states with a free server, and two over the rest."""
+    """Get every metric from each stretch's two sums."""
     servers, service, patience = ladder.servers, ladder.service, ladder.patience
     full = [stretch for stretch in stretches if stretch.is_saturated]
     number = sum(stretch.moment for stretch in stretches)
@@ -213,14 +216,16 @@ def derive_birth_death(queue: Queue) -> Derivation:
         raise ValueError("join(0) is 0, so nobody ever enters; it must be above zero")
     if ladder.servers.free_symbols and ladder.top.is_Integer:
         raise no_derivation("needs the capacity or population to be a symbol when servers is one")
+    is_long = ladder.top.is_Integer and ladder.top > ladder.limit
+    if is_long and ladder.top > MAX_CAPACITY:
+        raise no_derivation(f"takes a capacity of at most {MAX_CAPACITY:,}, or a symbol")
     stretches, equations, cuts, condition = _solve(ladder)
     if condition == sp.false:
         raise UnstableQueueError(f"{queue.notation} has no steady state: its weights diverge")
     total = sum(stretch.total for stretch in stretches)
-    metrics = {
-        name: tidy(value, ladder.arrival)
-        for name, value in _metrics(ladder, stretches, total).items()
-    }
+    metrics = _metrics(ladder, stretches, total)
+    if not is_long:
+        metrics = {name: tidy(value, ladder.arrival) for name, value in metrics.items()}
     n = ladder.n
     pieces = [(metrics["p_empty"] * sp.powsimp(s.weight), n <= s.last) for s in stretches]
     if len(pieces) == 2 and sp.simplify(stretches[1].weight.subs(n, 0)) == 1:

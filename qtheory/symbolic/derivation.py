@@ -13,6 +13,7 @@ from qtheory.model.queue import Queue
 from qtheory.symbolic.expressions import Expr, no_derivation
 from qtheory.symbolic.printing import latex
 
+_MOST_TERMS = 10
 _LATEX_NAMES = {
     "Lq": "L_q",
     "Wq": "W_q",
@@ -131,7 +132,18 @@ class Derivation(_Formulas):
         if self.generating_function is None or not n.is_Integer:
             raise no_derivation(f"has no formula for the chance of {n} in this queue")
         (z,), series = self.generating_function.variables, self.generating_function.expr
-        return sp.factor(sp.diff(series, z, n).subs(z, 0) / sp.factorial(n))
+        if n > _MOST_TERMS:
+            raise no_derivation(f"expands a generating function to {_MOST_TERMS} terms at most")
+        # Long division of power series, which is far cheaper than differentiating the quotient.
+        top, bottom = (
+            [sp.diff(side, z, i).subs(z, 0) / sp.factorial(i) for i in range(n + 1)]
+            for side in sp.fraction(sp.together(series))
+        )
+        terms: list[Expr] = []
+        for i in range(n + 1):
+            known = sum(terms[j] * bottom[i - j] for j in range(i))
+            terms.append(sp.factor_terms((top[i] - known) / bottom[0]))
+        return terms[-1]
 
     def _shown(self) -> dict[str, Expr]:
         zero = {name for name in ("p_block", "p_abandon") if getattr(self, name) == 0}

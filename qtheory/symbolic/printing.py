@@ -28,7 +28,10 @@ def _turned(product: Expr) -> Expr:
         if base.is_Add and power.is_Integer and _is_usually_negative(base):
             coefficient, factor = coefficient * (-1) ** power, (-base) ** power
         factors.append(factor)
-    return product if tuple(factors) == sp.Mul.make_args(rest) else sp.Mul(coefficient, *factors)
+    gains_a_minus = coefficient.is_negative and not product.could_extract_minus_sign()
+    if gains_a_minus or tuple(factors) == sp.Mul.make_args(rest):
+        return product
+    return sp.Mul(coefficient, *factors)
 
 
 class _Printer(LatexPrinter):  # type: ignore[misc]

@@ -48,7 +48,9 @@ def sums(ratio: Expr, j: Expr, last: Expr) -> tuple[Expr, Expr, Expr]:
     if last != sp.oo:
         if scale == 1:
             return last + 1, sp.summation(j, (j, 0, last)), sp.true
-        total, condition = sp.summation(x**j, (j, 0, last)).args[-1].expr, sp.true
+        # Summed to a symbol, so that SymPy gives the closed form and not every term.
+        end = sp.Dummy("end", integer=True, positive=True)
+        total, condition = sp.summation(x**j, (j, 0, end)).args[-1].expr.subs(end, last), sp.true
     else:
         total = sp.hyper([*tops, 1], bottoms, x)
         if not sp.hyperexpand(total).has(sp.lowergamma, sp.gamma, sp.Piecewise, sp.exp_polar):

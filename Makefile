@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: book test lab refresh pdf lint browser-test bench coverage clean
+
+book: $(INSTALLED)  ## Run the notebooks and build the site, slides and sheets
+	$(BIN)/jupyter-book build . -W -n --keep-going
+
+test: $(INSTALLED)  ## Run the tests, the doctests and every notebook cell
+	$(BIN)/python -m pytest -n auto --dist loadscope
+
+lab: $(INSTALLED)  ## Open the chapters in JupyterLab
+	$(BIN)/jupyter-lab book
+
+refresh: $(INSTALLED)  ## Store fresh outputs in the notebooks; NOTEBOOKS=... picks some
+	$(BIN)/python -m publish.refresh $(NOTEBOOKS)
+
+pdf: book  ## Print the whole book; needs Chromium
+	$(BIN)/python -m publish.pdf
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+browser-test: pdf  ## Try every page and deck in Chromium
+	$(BIN)/python -m pytest -n auto tests/browser
+
+bench: $(INSTALLED)
+	$(BIN)/python -m pip install -r benchmarks/requirements.txt -c .venv/installed
+	$(BIN)/python -m benchmarks.speed
+
+coverage: $(INSTALLED)  ## Measure how often the simulator's intervals hold the truth
+	$(BIN)/python -m benchmarks.coverage
+
+clean:
+	rm -rf _build
+
+$(INSTALLED): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "This needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -r requirements.txt
+	grep == requirements.txt > $@

@@ -1,0 +1,57 @@
+import pytest
+
+from publish.browser import chromium, open_file
+from publish.pdf import SITE
+
+
+@pytest.fixture(scope="session")
+def browser():
+    assert (SITE / "index.html").exists(), "build the site first, with `make book`"
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture
+def visit(browser):
+    """Open pages of the site. The test fails if one throws, misses a file or calls out."""
+    faults, contexts = [], []
+
+    def stop(route):
+        faults.append(f"request for {route.request.url}")
+        route.abort()
+
+    def opened(path, width=1280, height=720, **options):
+        contexts.append(browser.new_context(viewport={"width": width, "height": height}, **options))
+        page = contexts[-1].new_page()
+        page.route(lambda url: not url.startswith(("file:", "data:")), stop)
+        page.on("pageerror", lambda error: faults.append(f"script error: {error}"))
+        page.on("requestfailed", lambda request: faults.append(f"missing {request.url}"))
+        open_file(page, SITE / path)
+        return page
+
+    yield opened
+    for context in contexts:
+        context.close()
+    assert faults == []
+
+
+@pytest.fixture
+def try_slider():
+    def tried(page, slider):
+        def frame():
+            return slider.locator("img:visible").get_attribute("src")
+
+        handle = slider.locator("input")
+        handle.scroll_into_view_if_needed()
+        box = handle.bounding_box()
+        handle.click(position={"x": 2, "y": box["height"] / 2})
+        first = frame()
+        handle.click(position={"x": box["width"] - 2, "y": box["height"] / 2})
+        last = frame()
+        handle.focus()
+        page.keyboard.press("ArrowLeft")
+        assert len({first, last, frame()}) == 3
+        assert slider.locator("img:visible").evaluate("image => image.naturalWidth") > 100
+        assert slider.locator("b").inner_text() == handle.get_attribute("aria-valuetext")
+
+    return tried

@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+
+from publish.chapters import chapter_paths
+
+FAULTS = (Path(__file__).parent / "slide_faults.js").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("path", chapter_paths(), ids=lambda path: path.stem)
+def test_a_deck(visit, try_slider, path):
+    page = visit(f"slides/{path.stem}.html")
+    page.wait_for_function("Reveal.isReady()")
+    count = page.evaluate("Reveal.getTotalSlides()")
+    assert 15 <= count <= 30
+    assets = page.evaluate(
+        "[...document.querySelectorAll('script[src], link')].map(e => e.src || e.href)"
+    )
+    assert all("/slides/assets/" in url or url.startswith("data:") for url in assets)
+
+    stepped = page.evaluate("Reveal.getSlides().findIndex(s => s.querySelector('.fragment'))")
+    page.evaluate(f"Reveal.slide({stepped})")
+    assert page.locator(".present .fragment.visible").count() == 0
+    page.keyboard.press("Space")
+    assert page.locator(".present .fragment.visible").count() == 1
+
+    page.evaluate("Reveal.configure({fragments: false})")
+    page.add_style_tag(content="* { transition: none !important }")
+    faults, sliders = {}, 0
+    for i in range(count):
+        page.evaluate(f"Reveal.slide({i})")
+        found = page.evaluate(FAULTS)
+        rules = Axe().run(page, context="section.present").response["violations"]
+        found += [rule["id"] for rule in rules if rule["impact"] in ("serious", "critical")]
+        if found:
+            faults[i + 1] = found
+        assert i == 0 or page.evaluate("Reveal.getSlideNotes()").strip()
+        for slider in page.locator(".present .qt-slider").all():
+            try_slider(page, slider)
+            assert page.evaluate("Reveal.getIndices().h") == i
+            sliders += 1
+    assert faults == {}
+    assert sliders
+
+
+def test_an_overfull_slide_is_caught(visit):
+    page = visit("slides/05-mm1.html")
+    page.wait_for_function("Reveal.isReady()")
+    page.evaluate("Reveal.slide(1)")
+    page.locator(".present .part").first.evaluate(
+        "part => part.innerHTML += '<p>$x$</p>'.repeat(12)"
+    )
+    assert set(page.evaluate(FAULTS)) == {"clipped", "raw markup"}

@@ -1,0 +1,177 @@
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+from references import assert_simulation_agrees, birth_death, chain_law, close, queue
+from scipy import linalg, stats
+
+import qtheory as qt
+
+SERVICES = [
+    qt.Deterministic(2.5),
+    qt.Erlang(stages=3, mean=0.4),
+    qt.Hyperexponential(mean=3, scv=4),
+    qt.Lognormal(mean=0.7, scv=1.5),
+    qt.Pareto(shape=5.5, mean=2),
+    qt.Empirical([0, 1, 1, 4.5]),
+    qt.Empirical(np.linspace(0.1, 3, 200) ** 2),
+    stats.uniform(1, 2),
+    stats.weibull_min(0.7, scale=3),
+    stats.poisson(2),
+]
+
+
+def mg1(service, load, **extras):
+    system = qt.Queue(arrivals=qt.Poisson(rate=1), service=service, **extras)
+    return system.replace(arrivals=qt.Poisson(rate=load / system.load))
+
+
+@pytest.mark.parametrize("load", [0.3, 0.8])
+@pytest.mark.parametrize("service", SERVICES, ids=lambda law: repr(mg1(law, 1).service))
+def test_mg1_against_simulation(service, load):
+    solution, run = assert_simulation_agrees(mg1(service, load), names=("L", "Wq", "p_empty"))
+    for t in (1.1 * solution.W, 2.1 * solution.W):
+        assert run.wait.sf(t).agrees_with(solution.wait.sf(t))
+        assert run.sojourn.sf(t).agrees_with(solution.sojourn.sf(t))
+    chances = solution.number.pmf(states := np.arange(1000))
+    assert chances @ states == close(solution.L, rel=1e-6)
+
+
+@pytest.mark.parametrize("load", [0.2, 0.95])
+def test_md1_against_erlangs_formulas(load):
+    solution, rho = qt.solve(mg1(qt.Deterministic(2), load)), mp.mpf(load)
+
+    def below(x):
+        return (1 - rho) * mp.fsum(
+            (rho * (j - x)) ** j * mp.exp(rho * (x - j)) / mp.factorial(j)
+            for j in range(int(x) + 1)
+        )
+
+    for x in (0, 0.4, 1, 1.001, 2, 3.7, 25):
+        assert solution.wait.cdf(2 * x) == pytest.approx(float(below(mp.mpf(x))), abs=1e-8)
+        assert solution.sojourn.cdf(2 * x + 2) == pytest.approx(float(below(mp.mpf(x))), abs=1e-8)
+    # At most n are present just when the work is at most n services.
+    for n in (0, 1, 4, 25):
+        assert solution.number.sf(n) == close(1 - below(mp.mpf(n)), rel=1e-8)
+
+
+@pytest.mark.parametrize(("scv", "load"), [(4, 0.8), (50, 0.3), (2, 0.99)])
+def test_hyperexponential_service_against_its_phase_type_form(scv, load):
+    service = qt.Hyperexponential(mean=0.3, scv=scv)
+    solution, rates = qt.solve(mg1(service, load)), np.array(service.rates)
+    ladder = load * np.array([0.5, 0.5])
+    moves = np.outer(rates, ladder) - np.diag(rates)
+    for t in solution.Wq * np.array([1e-4, 0.3, 1, 8]):
+        assert solution.wait.sf(t) == pytest.approx(
+            (ladder @ linalg.expm(moves * t)).sum(), abs=1e-8
+        )
+    assert solution.wait.var() == close(
+        2 * (ladder @ np.linalg.matrix_power(moves, -2)).sum() - solution.Wq**2
+    )
+    assert solution.wait.cdf(solution.wait.ppf(0.999)) == close(0.999)
+
+
+def test_exponential_service_in_disguise_gives_mm1():
+    solution = qt.solve(mg1(stats.gamma(1, scale=0.5), 0.8))
+    assert "Pollaczek" in solution.method
+    assert solution.number.pmf([0, 7, 300]).tolist() == [close(0.2 * 0.8**n) for n in (0, 7, 300)]
+    assert (solution.number.sf(300), solution.number.var()) == (close(0.8**301), close(20))
+    assert solution.sojourn.sf(3) == pytest.approx(math.exp(-1.2), abs=1e-8)
+
+
+def test_a_heavy_tail_need_not_lengthen_the_mean_wait():
+    assert qt.solve(mg1(qt.Pareto(shape=2.5, mean=1), 0.8)).Wq == close(0.9 * 4)
+    assert qt.solve(mg1(stats.lomax(2.5, scale=1.5), 0.8)).Wq == close(3 * 4)
+
+
+@pytest.mark.parametrize("service", [qt.Pareto(shape=2, mean=1), stats.lomax(1.5, scale=0.5)])
+def test_infinite_variance_gives_an_infinite_mean_and_a_proper_wait(service):
+    solution = qt.solve(mg1(service, 0.5))
+    assert solution.Wq == solution.L == solution.wait.var() == solution.number.mean() == math.inf
+    assert solution.p_empty == close(0.5)
+    run = qt.simulate(solution.queue, seed=1)
+    assert run.wait.cdf(solution.wait.ppf(0.7)).mean == pytest.approx(0.7, abs=0.01)
+
+
+@pytest.mark.parametrize("load", [0.05, 0.6, 0.999])
+@pytest.mark.parametrize(
+    ("gap", "transform"),
+    [
+        (qt.Deterministic(2), lambda s: mp.exp(-2 * s)),
+        (qt.Erlang(stages=3, mean=2), lambda s: (1 + 2 * s / 3) ** -3),
+        (stats.uniform(1, 2), lambda s: (mp.exp(-s) - mp.exp(-3 * s)) / (2 * s)),
+        (stats.gamma(0.25, scale=8), lambda s: (1 + 8 * s) ** -0.25),
+    ],
+)
+def test_gm1_against_mpmath(gap, transform, load):
+    mu = 0.5 / load
+    solution = qt.solve(qt.Queue(arrivals=qt.Renewal(gap), service=qt.Exponential(rate=mu)))
+    root = mp.findroot(
+        lambda x: transform(mu * (1 - x)) - x, (0, 1 - mp.mpf(1e-6)), solver="bisect"
+    )
+    assert (solution.p_wait, solution.Wq) == (close(root), close(root / (mu * (1 - root))))
+    assert (solution.number.mean(), solution.sojourn.mean()) == (
+        close(solution.L),
+        close(solution.W),
+    )
+
+
+@pytest.mark.parametrize("gap", SERVICES[:6], ids=repr)
+def test_gm1_against_simulation(gap):
+    system = qt.Queue(arrivals=qt.Renewal(gap), service=qt.Exponential(mean=0.7 * gap.mean))
+    assert_simulation_agrees(system)
+
+
+@pytest.mark.parametrize("service", SERVICES[:4], ids=repr)
+def test_insensitivity(service):
+    loss = mg1(service, 0.9, servers=3, capacity=3)
+    solution, _ = assert_simulation_agrees(loss, 300_000, ("L", "W", "p_block", "p_empty"))
+    assert solution.p_block == close(birth_death(2.7, 1, 3, 3)[2]["p_block"])
+    endless = loss.replace(servers=math.inf, capacity=None)
+    solution, _ = assert_simulation_agrees(endless, 300_000, ("L", "W", "p_empty"))
+    assert solution.p_empty == close(math.exp(-2.7))
+
+
+@pytest.mark.parametrize("discipline", ["PR", "FCFS"])
+def test_classes_against_simulation_and_the_conservation_law(discipline):
+    classes = [
+        qt.CustomerClass(name="quick", share=0.5, service=qt.Deterministic(0.5)),
+        qt.CustomerClass(name="usual", share=0.3),
+        qt.CustomerClass(name="slow", share=0.2, service=qt.Erlang(stages=2, mean=4)),
+    ]
+    system = mg1(qt.Exponential(mean=2), 0.75, classes=classes, discipline=discipline)
+    solution, run = assert_simulation_agrees(system)
+    for name, times in solution.classes.items():
+        assert run.classes[name].Wq.agrees_with(times.Wq)
+        assert run.classes[name].W.agrees_with(times.W)
+    rate, waits = 0.75 / 1.65, [times.Wq for times in solution.classes.values()]
+    residual = rate * (0.5 * 0.25 + 0.3 * 8 + 0.2 * 24) / 2
+    assert rate * np.dot([0.25, 0.6, 0.8], waits) == close(0.75 * residual / 0.25)
+
+
+def test_erlang_service_number_against_a_chain_of_stages():
+    stages = 900
+    rates = 0.7 * np.eye(stages + 1, k=3) + 3 * np.eye(stages + 1, k=-1)
+    by_stage = chain_law(rates)
+    expected = np.append(by_stage[0], by_stage[1:].reshape(-1, 3).sum(axis=1))
+    assert qt.solve(queue("M/E3/1", 0.7)).number.pmf(range(15)) == pytest.approx(
+        expected[:15], rel=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        queue("M/D/2", 1),
+        queue("M/D/1/5", 1),
+        queue("D/D/1", 0.5),
+        queue("E2/M/2", 1),
+        queue("M/M/1", 1, patience=qt.Deterministic(1)),
+        qt.Queue(arrivals=qt.Hawkes(baseline=0.1, jump=1, decay=2), service=qt.Deterministic(1)),
+    ],
+    ids=lambda system: system.notation,
+)
+def test_any_other_queue_is_refused(system):
+    with pytest.raises(qt.NoExactSolutionError, match="simulate or approximate"):
+        qt.solve(system)

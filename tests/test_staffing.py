@@ -1,0 +1,72 @@
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from references import erlang_c, queue
+
+import qtheory as qt
+
+
+def test_the_call_centre():
+    calls = queue("M/M/1", 100 / 1800, 1 / 180)
+    assert qt.servers_needed(calls, service_level=0.8, within=20) == 14
+
+
+@settings(max_examples=25)
+@given(st.floats(-1, 4.9), st.floats(-6, 1))
+def test_the_answer_is_enough_and_one_fewer_is_not(log_load, log_wait):
+    offered, target = 10**log_load, 10**log_wait
+    k = qt.servers_needed(queue("M/M/7", offered), mean_wait=target)
+    assert erlang_c(k, offered, 1)[0] / (k - offered) <= target
+    assert k - 1 <= offered or erlang_c(k - 1, offered, 1)[0] / (k - 1 - offered) > target
+
+
+def test_a_loss_system_stays_one():
+    loss, lines = 1, 0
+    while loss > 0.01:
+        lines += 1
+        loss = 10 * loss / (lines + 10 * loss)
+    assert qt.servers_needed(queue("M/M/1/1", 10), p_block=0.01) == lines == 18
+
+
+def test_by_simulation_when_there_is_no_exact_solution():
+    # With every service lasting 1, arrivals 0.3 apart need four servers, and then never wait.
+    assert qt.servers_needed(queue("D/D/1", 1 / 0.3), mean_wait=0.01) == 4
+    # Steady service about halves the wait: M/M/5 gives 0.55 and M/M/6 gives 0.14.
+    assert qt.servers_needed(queue("M/D/1", 4), mean_wait=0.4) == 5
+    assert qt.servers_needed(queue("M/M/1", 4), mean_wait=0.4) == 6
+
+
+def test_a_target_too_close_to_call_gives_a_warning():
+    # Two servers' mean wait is exactly 1/3, which no simulation can settle.
+    from scipy.stats import gamma
+
+    disguised = qt.Queue(arrivals=qt.Poisson(rate=1), service=gamma(1))
+    with pytest.warns(RuntimeWarning, match="too close"):
+        assert qt.servers_needed(disguised, mean_wait=1 / 3) == 3
+
+
+def test_for_a_log():
+    table = pd.DataFrame({"t": [0, 0, 0, 0, 100], "took": 10})
+    log = qt.read_log(table, "t", duration="took", unit="s")
+    assert qt.servers_needed(log, mean_wait=12) == 1
+    assert qt.servers_needed(log, mean_wait=5) == 2
+    assert qt.servers_needed(log, service_level=0.8, within=0) == 3
+    assert qt.servers_needed(log, mean_wait=5, service=qt.Deterministic(1)) == 1
+    with pytest.raises(ValueError, match="no service times"):
+        qt.servers_needed(qt.read_log(table, "t", unit="s"), mean_wait=1)
+
+
+@pytest.mark.parametrize(
+    ("targets", "error", "words"),
+    [
+        ({}, TypeError, "give a target"),
+        ({"service_level": 0.8}, TypeError, "within"),
+        ({"service_level": 80, "within": 20}, ValueError, "fraction"),
+        ({"mean_wait": 0}, ValueError, "mean_wait"),
+        ({"p_block": 0.1}, ValueError, "cannot be met"),
+    ],
+)
+def test_bad_targets(targets, error, words):
+    with pytest.raises(error, match=words):
+        qt.servers_needed(queue("M/M/1", 3, join=lambda n: 0.8), **targets)
