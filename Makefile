@@ -27,9 +27,11 @@ lint: $(INSTALLED)
 browser-test: pdf  ## Try every page and deck in Chromium
 	$(BIN)/python -m pytest -n auto tests/browser
 
-bench: $(INSTALLED)
+bench: $(INSTALLED)  ## Measure speed beside other libraries, which it installs
 	$(BIN)/python -m pip install -r benchmarks/requirements.txt -c .venv/installed
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.dask_cluster
 
 coverage: $(INSTALLED)  ## Measure how often the simulator's intervals hold the truth
 	$(BIN)/python -m benchmarks.coverage

@@ -70,6 +70,13 @@ def jobs() -> dict[str, Job]:
         lambda n: len(hawkesbook.exp_simulate_by_thinning(parameters, n / 0.8)) / (n / 0.8),
         5 * 10**6,
     )
+    # The fits report the decay, which is 2.
+    times = process.sample(10**5, seed=1)
+    all_jobs["fit_hawkes"] = lambda n: qt.fit_hawkes(times[:n]).process.decay, times.size
+    all_jobs["hawkesbook fit"] = (
+        lambda n: hawkesbook.exp_mle(times[:n], times[n - 1])[2],
+        times.size,
+    )
     return all_jobs
 
 
@@ -99,6 +106,7 @@ def report_goals(speeds: dict[str, float]) -> None:
         ("M/M/100", "ceiling", 0.15),
         *((variant, f"Ciw {variant}", 100) for variant in ("abandonment", "LCFS", "priority")),
         ("Hawkes", hawkesbook_best, 1.5),
+        ("fit_hawkes", "hawkesbook fit", 1),
     ]
     rows = (
         {
@@ -119,11 +127,26 @@ def in_new_process(script: str, *arguments: str, **environment: str) -> list[str
     return subprocess.check_output(command, env=os.environ | environment, text=True).split()
 
 
+def report_long_runs() -> None:
+    """Time 65 million customers at load 0.95, and measure the error of a wait after a billion."""
+    busy = qt.kendall("M/M/1", arrival_rate=0.95, service_rate=1)
+    begin = time.perf_counter()
+    wait = qt.simulate(busy, 65 * 10**6, seed=1, progress=False).Wq
+    print(f"65 million customers at load 0.95: Wq = {wait} in {time.perf_counter() - begin:.1f} s")
+    # Most pairs find the server free, and the second of such a pair waits for exactly one service.
+    pairs = qt.Queue(arrivals=qt.Batch(batch_rate=0.1, size=2), service=qt.Deterministic(0.1))
+    for customers in (10**6, 10**9):
+        run = qt.simulate(pairs, customers, seed=1, warmup=customers - 10**5, progress=False)
+        error = abs(run.wait.ppf(0.75).mean - 0.1)
+        print(f"Error in a wait of 0.1 after {customers:,} customers: {error:.0e}")
+
+
 def main() -> None:
     """Run every measurement."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     report_goals(measure(jobs()))
+    report_long_runs()
     with tempfile.TemporaryDirectory() as cache:
         for state in ("compiling", "from the cache"):
             fast, general = in_new_process(FIRST_CALLS, NUMBA_CACHE_DIR=cache)

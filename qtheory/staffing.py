@@ -114,6 +114,13 @@ def _for_queue(queue: Queue, targets: _Targets, seed: Seed) -> int:
             is_met, doubts[servers] = _by_simulation(trial, targets, common)
             return is_met
 
+    if "p_block" in targets.ceilings and not (queue.capacity or queue.join):
+        raise ValueError(
+            "p_block needs a queue that turns customers away; for a loss system, set capacity "
+            "equal to servers, as in M/M/1/1"
+        )
+    if "p_abandon" in targets.ceilings and queue.patience is None:
+        raise ValueError("p_abandon needs a queue with patience")
     if "p_block" in targets.ceilings and 1 - queue._join_chance(0) > targets.ceilings["p_block"]:
         raise ValueError("p_block cannot be met: more than that balk even at an empty system")
     needed = _fewest(is_enough, math.ceil(work), MAX_SERVERS)

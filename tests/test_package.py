@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -33,3 +34,8 @@ def test_the_routes_share_only_the_model(layer):
 def test_every_public_name_loads_and_is_documented():
     assert len(qt.__all__) > 40
     assert [name for name in qt.__all__ if not getattr(qt, name).__doc__] == []
+
+
+def test_the_reference_lists_every_public_name():
+    page = (PACKAGE.parent / "book" / "reference.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r":: qtheory\.(\w+)(?:\(\))?$", page, re.M)) == sorted(qt.__all__)

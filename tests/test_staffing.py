@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from references import erlang_c, queue
+from scipy.stats import gamma
 
 import qtheory as qt
 
@@ -27,6 +28,8 @@ def test_a_loss_system_stays_one():
         lines += 1
         loss = 10 * loss / (lines + 10 * loss)
     assert qt.servers_needed(queue("M/M/1/1", 10), p_block=0.01) == lines == 18
+    with pytest.raises(ValueError, match="capacity"):
+        qt.servers_needed(queue("M/M/1", 10), p_block=0.01)
 
 
 def test_by_simulation_when_there_is_no_exact_solution():
@@ -39,8 +42,6 @@ def test_by_simulation_when_there_is_no_exact_solution():
 
 def test_a_target_too_close_to_call_gives_a_warning():
     # Two servers' mean wait is exactly 1/3, which no simulation can settle.
-    from scipy.stats import gamma
-
     disguised = qt.Queue(arrivals=qt.Poisson(rate=1), service=gamma(1))
     with pytest.warns(RuntimeWarning, match="too close"):
         assert qt.servers_needed(disguised, mean_wait=1 / 3) == 3
@@ -65,6 +66,7 @@ def test_for_a_log():
         ({"service_level": 80, "within": 20}, ValueError, "fraction"),
         ({"mean_wait": 0}, ValueError, "mean_wait"),
         ({"p_block": 0.1}, ValueError, "cannot be met"),
+        ({"p_abandon": 0.1}, ValueError, "patience"),
     ],
 )
 def test_bad_targets(targets, error, words):

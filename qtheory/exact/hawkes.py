@@ -189,7 +189,7 @@ def solve_hawkes(queue: Queue) -> Solution:
     if not error < _ACCEPTABLE:
         raise NoExactSolutionError(
             f"{_GRIDS[-1]} grid points do not give four digits for this Hawkes queue: its decay "
-            "is too slow, or its load or branching ratio too high; use simulate"
+            "is extreme, or its load or branching ratio too high; use simulate"
         )
     return from_mean_wait(
         queue,

@@ -52,7 +52,8 @@ class DelayThenService(TimeLaw):
         return self._delayed / self._delay_rate + self._service_mean
 
     def var(self) -> float:
-        return self._delayed * (1 + self._prompt) / self._delay_rate**2 + self._service_mean**2
+        delay = self._delayed * (1 + self._prompt) / self._delay_rate / self._delay_rate
+        return delay + self._service_mean * self._service_mean
 
     def _sf(self, x: Floats) -> Floats:
         if self._service_rate is None:
@@ -86,7 +87,7 @@ class Stages(TimeLaw):
         return self._count.mean() / self._rate
 
     def var(self) -> float:
-        return (self._count.mean() + self._count.var()) / self._rate**2
+        return (self._count.mean() + self._count.var()) / self._rate / self._rate
 
     def _mix(self, given_events: Callable[[Floats], Floats], x: Floats) -> Floats:
         means = np.minimum(self._rate * x, 2 * self._count._reach + 5000)

@@ -57,6 +57,8 @@ def unstable_error(queue: Queue) -> UnstableQueueError:
 
 def require_stable(queue: Queue) -> None:
     """Raise `UnstableQueueError` unless `queue` has a steady state."""
+    if queue.arrivals.mean_rate == 0:
+        raise ValueError("the mean gap between arrivals is infinite; it must be finite")
     if queue._join_chance(0) == 0:
         raise ValueError("join(0) is 0, so nobody ever enters; it must be above zero")
     if not math.isfinite(queue._overall_service.mean):

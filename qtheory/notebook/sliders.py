@@ -82,7 +82,7 @@ def _frame(draw: Callable[[Any], object], value: object, layouts: dict[object, l
         draw(value)
         if len(new := set(plt.get_fignums()) - before) != 1:
             raise ValueError(
-                f"draw must make one new figure and not show it, but draw({value!r}) left {len(new)}"
+                f"draw must make one new figure and not show it; draw({value!r}) left {len(new)}"
             )
         svg, figure = io.StringIO(), plt.figure(new.pop())
         _lay_out(figure, layouts)

@@ -44,7 +44,7 @@ class EventEngine:
             counts=np.zeros(4, dtype=np.int64),
             clocks=np.array([given_times_from or 0.0] * 2 + [0.0]),
         )
-        self._join = np.empty(0)
+        self._join = self._join_room = np.empty(0)
         self._records = np.empty((6, 0))
 
     @property
@@ -105,4 +105,7 @@ class EventEngine:
         # One state at a time, so `join` is never asked about a state the queue cannot reach.
         if self._queue.join is not None and (n := self._join.size) <= self.present:
             is_full = n in (self._queue.capacity, self._queue.population)
-            self._join = np.append(self._join, 0.0 if is_full else self._queue._join_chance(n))
+            if n == self._join_room.size:
+                self._join_room = np.pad(self._join_room, (0, max(n, 64)))
+            self._join_room[n] = 0.0 if is_full else self._queue._join_chance(n)
+            self._join = self._join_room[: n + 1]

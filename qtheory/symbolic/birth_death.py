@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -50,9 +51,20 @@ class _Ladder:
             return exact(
                 chance if isinstance(chance, sp.Basic) else self.queue._join_chance(int(n))
             )
+        return self._join_formula.subs(self.n, n)
+
+    @cached_property
+    def _join_formula(self) -> Expr:
+        assert self.queue.join is not None
         try:
-            return exact(sp.sympify(self.queue.join(n), strict=True))
-        except (TypeError, ValueError, LookupError, AttributeError):
+            formula = sp.sympify(self.queue.join(self.n), strict=True)
+            # A test such as n == 3 is quietly false for a symbol, so try the formula out.
+            for state in range(MAX_STATES):
+                miss = formula.subs(self.n, state) - self.queue.join(state)
+                if not miss.free_symbols and abs(miss) > 1e-12:
+                    raise ValueError
+            return exact(formula)
+        except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
             raise no_derivation(
                 "needs a join function that works on a SymPy symbol, like lambda n: 1 / (n + 1), "
                 f"or one that reaches zero within {self.limit} states"

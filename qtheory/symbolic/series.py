@@ -8,6 +8,8 @@ import sympy as sp
 
 from qtheory.symbolic.expressions import Expr
 
+_MOST_TERMS = 8
+
 
 def _linear_factors(ratio: Expr, j: Expr) -> tuple[list[Any], list[Any], Expr] | None:
     """Write `ratio` as x·Π(j + a)/Π(j + b) and return the a's, the b's and x."""
@@ -15,7 +17,8 @@ def _linear_factors(ratio: Expr, j: Expr) -> tuple[list[Any], list[Any], Expr] |
         return None
     sides = [sp.Poly(side, j) for side in sp.fraction(sp.cancel(ratio))]
     roots = [sp.roots(side, multiple=True) for side in sides]
-    if any(len(found) != side.degree() for found, side in zip(roots, sides, strict=True)):
+    is_incomplete = any(len(r) != side.degree() for r, side in zip(roots, sides, strict=True))
+    if is_incomplete or any(root.has(sp.I) for root in (*roots[0], *roots[1])):
         return None
     return [-r for r in roots[0]], [-r for r in roots[1]], sp.factor(sides[0].LC() / sides[1].LC())
 
@@ -23,7 +26,9 @@ def _linear_factors(ratio: Expr, j: Expr) -> tuple[list[Any], list[Any], Expr] |
 def running_product(ratio: Expr, j: Expr, count: Expr) -> Expr:
     """Return ratio(0)·ratio(1)⋯ratio(count − 1): the solution of tⱼ₊₁ = ratio(j)·tⱼ."""
     if (factors := _linear_factors(ratio, j)) is None:
-        return sp.product(ratio, (j, 0, count - 1))
+        product = sp.Product(ratio, (j, 0, count - 1))
+        # A ratio with complex roots has a closed form, but one that is no use to a reader.
+        return product if ratio.is_rational_function(j) else product.doit()
     tops, bottoms, scale = factors
 
     def rising(start: Expr) -> Expr:
@@ -32,6 +37,13 @@ def running_product(ratio: Expr, j: Expr, count: Expr) -> Expr:
         return sp.RisingFactorial(start, count)
 
     return scale**count * sp.Mul(*map(rising, tops)) / sp.Mul(*map(rising, bottoms))
+
+
+def _elementary_if_short(series: Expr) -> Expr:
+    """Write a hypergeometric series with exp and powers, if that takes only a few terms."""
+    if all(shift.is_Integer and shift <= _MOST_TERMS for shift in (*series.ap, *series.bq)):
+        return sp.hyperexpand(series)
+    return series
 
 
 def sums(ratio: Expr, j: Expr, last: Expr) -> tuple[Expr, Expr, Expr]:
@@ -52,9 +64,7 @@ def sums(ratio: Expr, j: Expr, last: Expr) -> tuple[Expr, Expr, Expr]:
         end = sp.Dummy("end", integer=True, positive=True)
         total, condition = sp.summation(x**j, (j, 0, end)).args[-1].expr.subs(end, last), sp.true
     else:
-        total = sp.hyper([*tops, 1], bottoms, x)
-        if not sp.hyperexpand(total).has(sp.lowergamma, sp.gamma, sp.Piecewise, sp.exp_polar):
-            total = sp.hyperexpand(total)
+        total = _elementary_if_short(sp.hyper([*tops, 1], bottoms, x))
         condition = sp.true if len(tops) < len(bottoms) else sp.Lt(*sp.fraction(scale))
         if len(tops) > len(bottoms):
             condition = sp.false

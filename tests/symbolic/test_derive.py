@@ -32,6 +32,7 @@ FAMILIES = {
     "balking": lambda v: {"servers": 2, "join": lambda n: 1 / (n + 1)},
     "symbolic balking": lambda v: {"join": lambda n: v(theta)},
     "geometric balking": lambda v: {"join": lambda n: 0.5**n},
+    "quadratic balking": lambda v: {"join": lambda n: 1 / (1 + n * n)},
     "threshold": lambda v: {"join": lambda n: 1 if n < 2 else 0.25 if n < 4 else 0},
     "patience": lambda v: {"servers": 2, "patience": qt.Exponential(rate=v(theta))},
     "patience, k": lambda v: {"servers": v(k), "patience": qt.Exponential(rate=v(theta))},
@@ -82,6 +83,11 @@ def test_the_solution_satisfies_the_equations_it_came_from():
         assert sp.simplify(filled) == 0
 
 
+def test_a_large_call_centre_with_patience():
+    system = queue("M/M/100", 110.3, patience=qt.Exponential(mean=7.7))
+    assert qt.solve(system).Wq == close(qt.derive(system).Wq.evalf(20))
+
+
 def test_textbook_forms():
     mm1 = qt.derive(queue("M/M/1", lam, mu))
     assert (mm1.L, mm1.W, mm1.condition) == (lam / (mu - lam), 1 / (mu - lam), lam < mu)
@@ -119,6 +125,7 @@ def test_hawkes_moments():
         (queue("M/M/5000", 1), "at most 200 states"),
         (queue("M/M/50", lam), "at most 30 states"),
         (queue("M/D/2", 1), "no closed form"),
+        (queue("M/M/1", 0.5, join=lambda n: 0.5 if n == 3 else 1), "works on a SymPy symbol"),
         (queue("M/M/1", 1, join=lambda n: 1 if n < 3 else 0.5), "works on a SymPy symbol"),
     ],
 )
