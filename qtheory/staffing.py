@@ -142,7 +142,15 @@ def _for_log(log: Log, targets: _Targets, service: Distribution | None, seed: Se
         return all(measured[name] <= most * (1 + 1e-12) for name, most in targets.ceilings.items())
 
     work = durations.sum() / (log.span + durations.max() or 1)
-    return _fewest(is_enough, math.ceil(work), min(len(log), MAX_SERVERS))
+    needed = _fewest(is_enough, math.ceil(work), min(len(log), MAX_SERVERS))
+    if log.span and (load := log.mean_rate * durations.mean() / needed) >= 1:
+        warnings.warn(
+            f"{needed:,} servers meet the target only because the log ends: their load is "
+            f"{load:.3g}. Check the unit of the service times",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return needed
 
 
 def servers_needed(

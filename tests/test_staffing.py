@@ -54,6 +54,8 @@ def test_for_a_log():
     assert qt.servers_needed(log, mean_wait=5) == 2
     assert qt.servers_needed(log, service_level=0.8, within=0) == 3
     assert qt.servers_needed(log, mean_wait=5, service=qt.Deterministic(1)) == 1
+    with pytest.warns(RuntimeWarning, match="only because the log ends"):
+        assert qt.servers_needed(log, mean_wait=1000, service=qt.Deterministic(50)) == 1
     with pytest.raises(ValueError, match="no service times"):
         qt.servers_needed(qt.read_log(table, "t", unit="s"), mean_wait=1)
 
