@@ -117,15 +117,22 @@ def write_pdf(site: Path) -> Path:
     return site / PDF_NAME
 
 
-def main() -> None:
-    """Print the site that `make book` built, and show the link to the PDF on its front page."""
-    front_page = SITE / f"{pages()[0]}.html"
-    if not front_page.exists():
-        raise SystemExit("There is no site to print. Build it first, with `make book`.")
-    print(f"wrote {write_pdf(SITE).relative_to(ROOT)}")
+def show_link(site: Path, *, shown: bool) -> None:
+    """Put the link to the PDF on the front page, or take it off."""
+    front_page = site / f"{pages()[0]}.html"
+    empty = '<span class="pdf-link"></span>'
     link = f'<span class="pdf-link">, or as <a href="../{PDF_NAME}">one PDF</a></span>'
-    html = front_page.read_text(encoding="utf-8")
-    front_page.write_text(html.replace('<span class="pdf-link"></span>', link), encoding="utf-8")
+    html = front_page.read_text(encoding="utf-8").replace(link, empty)
+    front_page.write_text(html.replace(empty, link) if shown else html, encoding="utf-8")
+
+
+def main() -> None:
+    """Print the site that `make book` built."""
+    if not (SITE / "index.html").exists():
+        raise SystemExit("There is no site to print. Build it first, with `make book`.")
+    show_link(SITE, shown=False)
+    print(f"wrote {write_pdf(SITE).relative_to(ROOT)}")
+    show_link(SITE, shown=True)
 
 
 if __name__ == "__main__":

@@ -60,7 +60,9 @@ def _display(latex: str) -> str:
 
 def _included(chapter: Chapter, kind: str, name: str) -> str:
     if kind == "equation":
-        return _display(chapter.equation(name))
+        # Its closing punctuation belonged to a sentence that is not on the slide.
+        ending = r"(?<!\\)(?<!\\right)[.,;](\s*\\end\{aligned\})?$"
+        return _display(re.sub(ending, r"\1", chapter.equation(name)))
     if kind == "code":
         lines = chapter.cell(name).source.splitlines()
         source = "\n".join(line for line in lines if not line.startswith("assert "))

@@ -9,8 +9,10 @@ from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 
-from publish.chapters import Chapter
+from publish.chapters import ROOT, Chapter
+from publish.pdf import PDF_NAME, show_link
 from publish.sheets import write_sheets
 from publish.slides import write_decks
 
@@ -20,6 +22,26 @@ _LINKS = (
     '<a href="../sheets/{0}.ipynb" download>Problem sheet</a>'
     '<a href="../_sources/book/{0}.ipynb" download>This chapter as a notebook</a></p>'
 )
+
+
+def _use_every_core(app: Sphinx) -> None:
+    """Run the notebooks side by side. Jupyter Book has no option for it."""
+    # These two do nothing while pages are read, but do not say that they are safe.
+    for name in ("sphinx-mathjax-offline", "sphinx_multitoc_numbering"):
+        app.extensions[name].parallel_read_safe = True
+    app.parallel = min(os.cpu_count() or 1, 8)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _depend_on_package(app: Sphinx, docname: str, source: list[str]) -> None:
+    for path in (ROOT / "qtheory").rglob("*.py"):
+        app.env.note_dependency(str(path))
+
+
+def _drop_stale_pdf(app: Sphinx, env: BuildEnvironment, changed: list[str]) -> None:
+    if changed and (pdf := Path(app.outdir) / PDF_NAME).exists():
+        pdf.unlink()
+        show_link(pdf.parent, shown=False)
 
 
 def _link_materials(app: Sphinx, doctree: nodes.document, docname: str) -> None:
@@ -51,6 +73,9 @@ def _write_materials(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register with Sphinx."""
     os.environ["QTHEORY_PROGRESS"] = "0"
+    app.connect("builder-inited", _use_every_core)
+    app.connect("source-read", _depend_on_package)
+    app.connect("env-before-read-docs", _drop_stale_pdf)
     app.connect("doctree-resolved", _link_materials)
     app.connect("doctree-resolved", _keep_punctuation_with_maths)
     app.connect("build-finished", _write_materials)

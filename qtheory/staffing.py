@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qtheory.data.log import Log, service_times
+from qtheory.data.log import Log, arrival_times, mean_rate, service_times
+from qtheory.data.rounding import coarse_clock
 from qtheory.exact.solver import solve
 from qtheory.model import checks, stability
 from qtheory.model.checks import Seed
@@ -97,7 +99,7 @@ def _by_simulation(queue: Queue, targets: _Targets, seed: int) -> tuple[bool, st
 
 
 def _for_queue(queue: Queue, targets: _Targets, seed: Seed) -> int:
-    work = require_numeric(queue).offered_load
+    work = queue.offered_load
     if not math.isfinite(work):
         raise stability.unstable_error(queue)
     if queue.population is not None:
@@ -129,32 +131,34 @@ def _for_queue(queue: Queue, targets: _Targets, seed: Seed) -> int:
     return needed
 
 
-def _for_log(log: Log, targets: _Targets, service: Distribution | None, seed: Seed) -> int:
+def _for_log(log: Log | ArrayLike, targets: _Targets, service: Any, seed: Seed) -> int:
     from qtheory.simulation.tracing import replay
 
     if set(targets.ceilings) - {"late", "Wq"}:
         raise ValueError("a replay turns nobody away, so a log takes service_level or mean_wait")
-    durations = service_times(log, len(log), service, seed)
+    times = arrival_times(log, 2, "servers_needed")
+    durations = service_times(log, times.size, service, seed)
 
     def is_enough(servers: int) -> bool:
-        waits = replay(log.arrivals, durations, servers).wait
+        waits = replay(times, durations, servers).wait
         measured = {"Wq": waits.mean(), "late": np.mean(waits > targets.within)}
         return all(measured[name] <= most * (1 + 1e-12) for name, most in targets.ceilings.items())
 
-    work = durations.sum() / (log.span + durations.max() or 1)
-    needed = _fewest(is_enough, math.ceil(work), min(len(log), MAX_SERVERS))
-    if log.span and (load := log.mean_rate * durations.mean() / needed) >= 1:
-        warnings.warn(
-            f"{needed:,} servers meet the target only because the log ends: their load is "
-            f"{load:.3g}. Check the unit of the service times",
-            RuntimeWarning,
-            stacklevel=3,
+    work = mean_rate(times) * durations.mean()
+    needed = _fewest(is_enough, math.ceil(work), min(times.size, MAX_SERVERS))
+    doubt = coarse_clock(times, float(durations.mean()))
+    if work >= needed:
+        doubt = (
+            f"that many meet the target only because the log ends: their load is "
+            f"{work / needed:.3g}. Check the unit of the service times"
         )
+    if doubt:
+        warnings.warn(f"the answer {needed:,} is uncertain: {doubt}", RuntimeWarning, stacklevel=3)
     return needed
 
 
 def servers_needed(
-    queue: Queue | Log,
+    queue: Queue | Log | ArrayLike,
     *,
     service_level: float | None = None,
     within: float | None = None,
@@ -169,8 +173,8 @@ def servers_needed(
     A queue's own number of servers is ignored, but its number of waiting places is kept:
     M/M/1/1 stands for M/M/k/k. It is solved exactly if it can be, and else simulated until
     the interval clears the target. If 16 million customers leave that unclear, the answer
-    errs on the side of more servers and comes with a warning. A `Log` is replayed, so the
-    answer is what that one stretch of time needed.
+    errs on the side of more servers and comes with a warning. A `Log`, or an array of
+    arrival times, is replayed, so the answer is what that one stretch of time needed.
 
     Parameters
     ----------
@@ -196,8 +200,8 @@ def servers_needed(
     targets = _targets(
         service_level, within, mean_wait=mean_wait, p_block=p_block, p_abandon=p_abandon
     )
-    if isinstance(queue, Log):
-        return _for_log(queue, targets, service, seed)
+    if isinstance(queue, Log) or np.ndim(queue) == 1:  # type: ignore[arg-type]
+        return _for_log(queue, targets, service, seed)  # type: ignore[arg-type]
     if service is not None:
         raise TypeError("service is for a log; a Queue has its own")
-    return _for_queue(queue, targets, seed)
+    return _for_queue(require_numeric(queue), targets, seed)

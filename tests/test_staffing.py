@@ -51,6 +51,7 @@ def test_for_a_log():
     table = pd.DataFrame({"t": [0, 0, 0, 0, 100], "took": 10})
     log = qt.read_log(table, "t", duration="took", unit="s")
     assert qt.servers_needed(log, mean_wait=12) == 1
+    assert qt.servers_needed(table.t, mean_wait=12, service=qt.Deterministic(10)) == 1
     assert qt.servers_needed(log, mean_wait=5) == 2
     assert qt.servers_needed(log, service_level=0.8, within=0) == 3
     assert qt.servers_needed(log, mean_wait=5, service=qt.Deterministic(1)) == 1

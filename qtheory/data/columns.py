@@ -9,8 +9,10 @@ import io
 import itertools
 import re
 import unicodedata
+import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -195,7 +197,7 @@ def _unsplittable(message: str, position: int) -> ValueError:
     return ValueError(f"the file cannot be split into rows and columns: {message}")
 
 
-def _cell_text(value: object) -> str:
+def _cell_text(value: object, decimal: str | None, missing: str = "") -> str:
     """Write a typed cell in a form that can be read in only one way."""
     if isinstance(value, datetime.date | datetime.time) and value is not pd.NaT:
         return value.isoformat()
@@ -203,13 +205,21 @@ def _cell_text(value: object) -> str:
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(float(value))):
-        return f"{float(value)!r}0"
+        return missing
+    if isinstance(value, float):  # a fourth decimal keeps 1.234 from looking like thousands
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(float(value))).replace(".", decimal or ".")
     return str(value)
 
 
-def from_workbook(content: bytes, wanted: Sequence[Any], sheet: str | None) -> Columns:
+def _has_uncalculated_formulas(content: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        return any(re.search(rb"</f>(<v ?/>|</c>|<v></v>)", archive.read(name)) for name in sheets)
+
+
+def from_workbook(
+    content: bytes, wanted: Sequence[Any], sheet: str | int | None, decimal: str | None
+) -> Columns:
     """Read the one sheet that has the wanted columns."""
     try:
         sheets = pd.read_excel(
@@ -218,6 +228,7 @@ def from_workbook(content: bytes, wanted: Sequence[Any], sheet: str | None) -> C
     except Exception as error:  # the XML parsers raise many kinds
         raise ValueError(f"the workbook is damaged: {error}") from error
     if sheet is not None:
+        sheet = dict(enumerate(sheets)).get(sheet, sheet)  # type: ignore[arg-type]
         if sheet not in sheets:
             raise ValueError(f"sheet must be one of {list(sheets)}, got {sheet!r}")
         sheets = {sheet: sheets[sheet]}
@@ -228,21 +239,35 @@ def from_workbook(content: bytes, wanted: Sequence[Any], sheet: str | None) -> C
     if len(hits) > 1:
         raise ValueError(f"the sheets {list(hits)} all have these columns; choose one with sheet=")
     ((name, (position, places)),) = hits.items()
-    table = sheets[name].iloc[position + 1 :].map(_cell_text).astype(str)
+    table = (
+        sheets[name]
+        .iloc[position + 1 :]
+        .map(_cell_text, decimal=decimal, missing="#error")
+        .astype(str)
+    )
     table.index += 1
     found = Columns(pd.DataFrame())
+    if _has_uncalculated_formulas(content):
+        found.notes.append(
+            "The workbook has formulas that were never calculated, and they read as blank cells; "
+            "open and save it in a spreadsheet."
+        )
     found.frame = _keep_data(table, heads[name][position], places, found).set_axis(wanted, axis=1)
     return found
 
 
-def from_frame(frame: pd.DataFrame, wanted: Sequence[Any]) -> Columns:
+def from_frame(frame: pd.DataFrame, wanted: Sequence[Any], decimal: str | None) -> Columns:
     """Take columns from a DataFrame, whose rows are counted from 1."""
     _require_rows(len(frame))
+    if any(name in wanted and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
     if (places := _places(list(frame.columns), wanted)) is None:
         raise _not_found([list(frame.columns)], wanted)
     table = frame.iloc[:, places].set_axis(wanted, axis=1).set_axis(range(1, len(frame) + 1))
     table = table[frame.notna().any(axis=1).to_numpy()].copy()
     for name in wanted:
         if table[name].dtype.kind not in "iufmM":
-            table[name] = table[name].astype(object).map(_cell_text).astype(str)
+            table[name] = (
+                table[name].astype(object).map(partial(_cell_text, decimal=decimal)).astype(str)
+            )
     return Columns(table)

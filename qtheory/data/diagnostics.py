@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from qtheory.data import findings as f
+from qtheory.data import local_poisson
 from qtheory.data.goodness import against_exponential
 from qtheory.data.log import Log, arrival_times, mean_rate
 from qtheory.data.rounding import Rounding, detect_rounding
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FEWEST_ARRIVALS = 30
-_ARRIVALS_PER_WINDOW = 25
 _FEWEST_WINDOWS = 10
 
 
@@ -81,12 +81,13 @@ def _rate(times: Floats, unit: str, test: f.PoissonTest) -> f.RateOverTime:
     few, many = _FEWEST_WINDOWS, int(np.clip(times.size // 50, 20, 200))
     growth = _index(times, few) / max(_index(times, many), 1)
     grows = special.fdtrc(few - 1, many - 1, growth) < 0.001
+    closes = local_poisson.without_closures(times) is not times
     return f.RateOverTime(
         unit,
         edges=np.linspace(0, times[-1], stretches + 1),
         rates=_counts(times, stretches) * stretches / times[-1],
         mean=mean_rate(times),
-        drifts=bool(grows) or test.verdict == "Poisson with a changing rate",
+        drifts=bool(grows or closes) or test.verdict == "Poisson with a changing rate",
     )
 
 
@@ -109,23 +110,13 @@ def _dispersion(times: Floats, unit: str, resolution: float) -> f.Dispersion:
     return f.Dispersion(unit, times[-1] / counts, index, low, high)
 
 
-def _scores(times: Floats, window: float) -> Floats:
-    """Given its count, a window's Poisson arrivals are uniform. Map them to unit exponentials."""
-    inner = times[1:-1]
-    which = np.floor(inner / window)
-    ends = np.minimum((which + 1) * window, times[-1])
-    previous = np.maximum(times[:-2], which * window)
-    to_come = np.searchsorted(which, which, "right") - np.arange(inner.size)
-    room = np.maximum(ends - inner, 1e-12 * window)
-    return np.asarray(to_come * np.log1p(np.maximum(inner - previous, 0) / room))
-
-
 def _poisson_test(times: Floats, unit: str, window: float | None) -> f.PoissonTest:
-    windows = max(times.size // _ARRIVALS_PER_WINDOW, 1)
-    window = times[-1] / windows if window is None else checks.positive("window", window)
-    scores = _scores(times, window)
+    while_open = local_poisson.without_closures(times)
+    usual = local_poisson.usual_window(while_open)
+    window = usual if window is None else checks.positive("window", window)
+    scores = local_poisson.scores(while_open, window)
     # Counts at two scales, for slow drift and for quick cycles; each test gets half the risk.
-    scales = (_FEWEST_WINDOWS, max(windows, 20))
+    scales = (_FEWEST_WINDOWS, max(round(while_open[-1] / usual), 20))
     steady = 2 * min(special.chdtrc(n - 1, (n - 1) * _index(times, n)) for n in scales)
     return f.PoissonTest(
         unit, float(window), scores, *against_exponential(scores), min(float(steady), 1)
@@ -148,13 +139,16 @@ def _distance(law: Distribution, values: Floats) -> float:
     return float(stats.ks_1samp(values, lambda x: 1 - law.sf(x), method="asymp").statistic)
 
 
-def _service(values: Floats, unit: str) -> f.ServiceFit:
+def _service(values: Floats, unit: str, rng: np.random.Generator) -> f.ServiceFit:
     mean = float(values.mean())
     scv = float(values.var()) / mean**2
     if scv < 1e-12:
         return f.ServiceFit(
             unit, values, mean, 0.0, {"deterministic": Deterministic(mean)}, {"deterministic": 0.0}
         )
+    tick = detect_rounding(np.append(0.0, np.cumsum(values))).resolution
+    if tick > mean / 100 and np.unique(values).size > 2:
+        values = np.abs(values + tick * (rng.random(values.size) - 0.5))
     # A recorded zero is a time shorter than the clock could show.
     positive = np.maximum(values, values[values > 0].min() / 2)
     logs = np.log(positive)
@@ -191,9 +185,9 @@ def diagnose(log: Log | ArrayLike, *, window: float | None = None, seed: Seed = 
         A `Log`, or at least 30 arrival times.
     window
         The Poisson test lets the rate change from one window of this length to the next.
-        By default a window holds 25 arrivals on average.
+        By default a window holds 25 arrivals on average. Long closures are left out.
     seed
-        Used only to spread tied times over their tick. It is fixed by default.
+        Used only to spread rounded times over their tick. It is fixed by default.
 
     Examples
     --------
@@ -203,7 +197,7 @@ def diagnose(log: Log | ArrayLike, *, window: float | None = None, seed: Seed = 
     """
     given = arrival_times(log, FEWEST_ARRIVALS, "diagnose")
     rounding = detect_rounding(given)
-    times = rounding.untie(given, checks.generator(seed))
+    times = rounding.untie(given, rng := checks.generator(seed))
     unit, durations = ("seconds", log.durations) if isinstance(log, Log) else ("", None)
     test = _poisson_test(times, unit, window)
     rate = _rate(times, unit, test)
@@ -217,7 +211,9 @@ def diagnose(log: Log | ArrayLike, *, window: float | None = None, seed: Seed = 
         dispersion=_dispersion(times, unit, rounding.resolution if rounding.tied else 0),
         poisson_test=test,
         batches=_batches(given, unit, rounding),
-        service=_service(durations, unit) if durations is not None and durations.any() else None,
+        service=_service(durations, unit, rng)
+        if durations is not None and durations.any()
+        else None,
         notes=(rounding.note,) if rounding.tied else (),
         warnings=(drift,) if rate.drifts else (),
     )

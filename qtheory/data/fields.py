@@ -53,7 +53,9 @@ _MOMENTS = [
         _CLOCKS[0],
     )
 ]
-_SPAN = re.compile(r"(?:(?P<hour>0{1,6}):)??(?P<minute>0{1,6}):" + _SECONDS)
+_SPAN = re.compile(
+    r"(?:(?P<days>0{1,6}) days?,? )?(?:(?P<hour>0{1,6}):)??(?P<minute>0{1,6}):" + _SECONDS
+)
 _NUMBER = re.compile(r"[-+]?(?=[.,]?0)(?P<body>[0., ']*)(?P<exponent>e[-+]?0{1,3})?")
 MOMENT_FIELDS = (
     "year", "month", "day", "first", "second", "hour", "minute", "seconds", "nanoseconds", "offset",
@@ -136,6 +138,7 @@ class Shapes:
                 _read(digits, range(*match.span(name))) for name in ("hour", "minute", "seconds")
             )
             places = range(*match.span("fraction"))[:15]
+            hour += 24 * _read(digits, range(*match.span("days")))
             total = 3600 * hour + 60 * minute + seconds + _read(digits, places) / 10 ** len(places)
             values[rows] = np.where(
                 (seconds < 60) & ((minute < 60) | (not match["hour"])), total, np.nan

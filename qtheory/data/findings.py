@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from qtheory.data.goodness import p_text
+from qtheory.data.goodness import SIGNIFICANCE, p_text
 from qtheory.model.arrivals import Batch
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
@@ -14,8 +14,6 @@ from qtheory.model.distributions import Distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-SIGNIFICANCE = 0.01
 
 
 def _text(value: float) -> str:
@@ -155,7 +153,8 @@ class ServiceFit(Finding):
     """The service times' `mean` and `scv`, and distributions fitted by maximum likelihood.
 
     `fits` maps names to distributions, best first by Schwarz's criterion, and `distances`
-    to their Kolmogorov–Smirnov distances from the data.
+    to their Kolmogorov–Smirnov distances from the data. Coarsely rounded `values` are
+    first spread over their ticks.
     """
 
     values: Floats

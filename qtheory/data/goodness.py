@@ -7,6 +7,8 @@ from scipy import stats
 
 from qtheory.model.checks import Floats
 
+SIGNIFICANCE = 0.01
+
 
 def against_exponential(values: Floats) -> tuple[float, float]:
     """Return the distance of `values` from the unit exponential, and its p-value."""

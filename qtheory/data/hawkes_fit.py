@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr
 
-from qtheory.data.goodness import against_exponential, p_text
+from qtheory.data import local_poisson
+from qtheory.data.goodness import SIGNIFICANCE, against_exponential, p_text
 from qtheory.data.hawkes_likelihood import Likelihood
 from qtheory.data.log import Log, arrival_times
 from qtheory.data.rounding import Rounding, detect_rounding
@@ -158,7 +159,13 @@ def _drift_warnings(parameters: Floats, likelihood: Likelihood) -> list[str]:
         return [f"the branching ratio is 1 or more, so the fit has no steady state. {drift}"]
     if decay < _SLOW_DECAY:
         return [f"the excitation outlasts about {1 / decay:,.0f} arrivals. {drift}"]
-    counts, _ = np.histogram(np.cumsum(likelihood.gaps), _BLOCKS, (0, likelihood.count))
+    times = np.append(0.0, np.cumsum(likelihood.gaps))
+    if local_poisson.without_closures(times) is not times:
+        return [f"the log has long closures, such as nights. {drift}"]
+    scores = local_poisson.scores(times, local_poisson.usual_window(times))
+    if against_exponential(scores)[1] >= SIGNIFICANCE:
+        return [f"the log also passes as Poisson with a changing rate. {drift}"]
+    counts, _ = np.histogram(times[1:], _BLOCKS, (0, likelihood.count))
     expected = _process(parameters).count_variance(likelihood.count / _BLOCKS)
     if chdtrc(_BLOCKS - 1, _BLOCKS * counts.var() / expected) < 0.001:
         return [f"the rate changes across the log by more than this process allows. {drift}"]
@@ -221,9 +228,7 @@ def fit_hawkes(times: Log | ArrayLike, *, seed: Seed = 0) -> HawkesFit:
             "the two tests use the uncorrected fit."
         )
     if found[2] * tick >= _HIDDEN or (rounding.tied > 0.01 and not rounding.resolution):
-        warnings.append(
-            "the bursts are quicker than the clock can show, so the decay means little."
-        )
+        warnings.append("the bursts are quicker than the clock can show, and may be made by it.")
     return HawkesFit(
         process=_process(found, likelihood.mean_gap),
         standard_errors=_standard_errors(found, covariance, likelihood.mean_gap),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from qtheory.data.diagnostics import diagnose
 from qtheory.data.hawkes_fit import FEWEST_ARRIVALS, HawkesFit, fit_hawkes
 from qtheory.data.log import Log, arrival_times, mean_rate, service_times
+from qtheory.data.rounding import coarse_clock
 from qtheory.exact.solver import solve
 from qtheory.model import checks
 from qtheory.model.arrivals import ArrivalProcess, Poisson
@@ -49,6 +50,7 @@ class ModelComparison(Tabular):
     predictions: Mapping[str, Prediction]
     hawkes_fit: HawkesFit
     service_is_assumed: bool
+    warnings: tuple[str, ...]
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
         rows = [
@@ -62,6 +64,7 @@ class ModelComparison(Tabular):
             f"{queue.servers:,} server{'s' * (queue.servers != 1)} at load {queue.load:.2f}. "
             f"Service times are {'assumed' if self.service_is_assumed else 'from the log'}."
         )
+        caption += "".join(f" Warning: {text}." for text in self.warnings)
         caption += "".join(f" Hawkes fit: {text}" for text in self.hawkes_fit.warnings)
         return ("arrivals", "mean wait", "p_wait", "wait / replay's"), rows, caption
 
@@ -131,4 +134,5 @@ def compare_models(
         },
         hawkes_fit=fit,
         service_is_assumed=service is not None,
+        warnings=tuple(filter(None, [coarse_clock(times, queue.service.mean)])),
     )

@@ -25,12 +25,14 @@ def _names(role: str, column: Any) -> tuple[Any, ...]:
     return names
 
 
-def _find_columns(source: Any, wanted: list[Any], encoding: Any, sheet: Any) -> columns.Columns:
+def _find_columns(
+    source: Any, wanted: list[Any], encoding: Any, sheet: Any, decimal: Any
+) -> columns.Columns:
     if isinstance(source, pd.DataFrame):
-        return columns.from_frame(source, wanted)
+        return columns.from_frame(source, wanted, decimal)
     content, is_workbook = unpacking.load(source)
     if is_workbook:
-        return columns.from_workbook(content, wanted, sheet)
+        return columns.from_workbook(content, wanted, sheet, decimal)
     return columns.from_text(content, wanted, encoding)
 
 
@@ -52,10 +54,13 @@ def _refuse(faults: dict[int, str], total: int) -> ValueError:
 
 def _require_one_day(clock: Floats) -> None:
     steps = np.diff(clock)
-    if (steps < -43_200).any() and not ((steps < 0) & (steps >= -43_200)).any():
+    steps = steps[steps != 0]
+    if steps.size > 1 and np.median(steps) < 0:  # newest first
+        steps = -steps
+    if (steps < -6 * 3600).any() and np.mean(steps < 0) <= 0.5 + 0.5 * (steps.size == 1):
         raise ValueError(
-            "the clock times seem to pass midnight, and there is no date; give "
-            "arrival=(date column, clock column)"
+            "the clock times jump back by hours, as if past midnight, or past noon with no AM or "
+            "PM; give arrival=(date column, clock column), or sort them if they are one day's"
         )
 
 
@@ -90,7 +95,7 @@ def read_log(
     timezone: str | None = None,
     time_format: str | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | int | None = None,
     skip_bad_rows: bool = False,
 ) -> Log:
     """Read arrival times, and service times if there are any, from a table.
@@ -121,7 +126,7 @@ def read_log(
         A `strptime` pattern, for a format that is not recognised. A pair of columns is
         joined with a space.
     encoding, sheet
-        The text encoding, and the workbook's sheet.
+        The text encoding, and the workbook's sheet, by name or by place from 0.
     skip_bad_rows
         Leave out rows that cannot be used, and list them in `.skipped`, where otherwise
         the first few are reported in a `ValueError`.
@@ -146,7 +151,7 @@ def read_log(
     length = seconds_per("unit", unit)
     duration_length = seconds_per("duration_unit", duration_unit)
     wanted = list(dict.fromkeys(name for names in roles.values() for name in names))
-    found = _find_columns(source, wanted, encoding, sheet)
+    found = _find_columns(source, wanted, encoding, sheet, decimal)
     if found.frame.empty:
         raise ValueError("the log has a header but no rows")
 

@@ -9,6 +9,9 @@ import numpy as np
 from qtheory.model.checks import Floats
 
 _FEWEST_GAPS = 10
+# In ticks. Generous, as times shifted to start at zero keep the float error of their old size.
+_SLACK = 0.1
+_CROWDED_TICK = 10
 
 
 @dataclass(frozen=True)
@@ -39,25 +42,51 @@ class Rounding:
         """Return sorted times from 0 with no ties."""
         times = times - times[0]
         if self.tied:
-            times = np.sort(times + self.width * rng.random(times.size))
+            offsets, ticks = rng.random(times.size), np.round(times / self.width)
+            if self.resolution and (usual := times.size / (ticks[-1] + 1)) > _CROWDED_TICK:
+                # The log covers only part of its first and last ticks.
+                first, last = ticks == 0, ticks == ticks[-1]
+                offsets[first] = 1 - offsets[first] * min(first.sum() / usual, 1)
+                offsets[last] *= min(last.sum() / usual, 1)
+            times = np.sort(times + self.width * offsets)
         return times - times[0]
 
 
+def _fitted_tick(gaps: Floats, guess: float) -> float:
+    """Return the tick near `guess` that nearly all the sorted `gaps` are multiples of, or 0."""
+    gaps = gaps[slice(*np.searchsorted(gaps, [_SLACK * guess, 200.5 * guess]))]
+    if gaps.size < _FEWEST_GAPS:
+        return 0.0
+    gaps = gaps[:: gaps.size // 2000 + 1]
+    single = gaps[np.abs(gaps / guess - 1) < _SLACK]
+    multiples = gaps / (single.mean() if single.size else guess)
+    on_grid = np.abs(multiples - multiples.round()) < _SLACK
+    if on_grid.mean() <= 0.9:
+        return 0.0
+    return float(gaps[on_grid].sum() / multiples[on_grid].round().sum())
+
+
 def detect_rounding(times: Floats) -> Rounding:
-    """Find the longest tick of which the gaps between sorted `times` are all multiples."""
+    """Find the longest tick of which nearly all the gaps between sorted `times` are multiples."""
     noise = 2 * float(np.spacing(np.abs(times[[0, -1]]).max()))
-    gaps = np.diff(times)
-    tied, gaps = float(np.mean(gaps <= noise)), gaps[gaps > noise]
+    every_gap = np.diff(times)
+    gaps = np.sort(every_gap[every_gap > noise])
     if gaps.size == 0:
         raise ValueError("the arrivals are all at the same time, to within rounding error")
-    smallest = float(gaps.min())
-    for tick in smallest / np.arange(1, 7):
-        multiples = gaps[gaps < 200.5 * tick] / tick
-        if tick < 50 * noise or multiples.size < _FEWEST_GAPS:
-            break
-        # Generous, as times shifted to start at zero keep the float error of their old size.
-        on_grid = np.abs(multiples - multiples.round()) < 0.1
-        if on_grid.mean() > 0.9:
-            tick *= multiples[on_grid].sum() / multiples[on_grid].round().sum()
-            return Rounding(float(tick), tied, float(tick))
-    return Rounding(0.0, tied, smallest)
+    # Not the smallest gap alone: one stray time, or a tie-breaking counter, would hide the tick.
+    common = gaps[(gaps.size * np.array([0.9, 0.5, 0.25, 0.05, 0.01])).astype(int)]
+    for guess in np.unique([*common, *gaps[0] / np.arange(1, 7)])[::-1]:
+        if guess > 50 * noise and (tick := _fitted_tick(gaps, guess)):
+            return Rounding(tick, float(np.mean(every_gap < _SLACK * tick)), tick)
+    return Rounding(0.0, float(np.mean(every_gap <= noise)), float(gaps[0]))
+
+
+def coarse_clock(times: Floats, mean_service: float) -> str:
+    """Return a warning if rounding packs arrivals together enough to lengthen a replay's waits."""
+    rounding = detect_rounding(times)
+    if not rounding.tied or rounding.resolution <= mean_service:
+        return ""
+    return (
+        f"the times are rounded to {rounding.resolution:.6g}, longer than a mean service. A "
+        "replay takes each tick's arrivals for one batch, and so overstates the waits"
+    )

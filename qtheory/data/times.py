@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -190,6 +191,14 @@ class TimeReader:
                 np.where(unordered, f[pair[0]], day),
                 np.where(unordered, f[pair[1]], month),
             )
+            typed = (f["year"].to_numpy() >= 0) & ~unordered
+            swappable = (day[typed] <= 12).all() and (day[typed] != month[typed]).any()
+            if self._dayfirst is None and swappable and (day[unordered] > 12).all():
+                raise ValueError(
+                    f"in {name!r}, only the dates up to the 12th are year first, as when "
+                    "a spreadsheet has swapped their day and month; mend the file, or give "
+                    "dayfirst= to take them as they stand"
+                )
         dates = _days(year, month, day)
         if self._dayfirst is None and (unordered & (f["short_year"] == 1)).all():
             other = _days(2000 + f["first"], f["second"], f["year"])
@@ -257,6 +266,15 @@ class TimeReader:
         """Read one column of times, or a date column and a clock column."""
         if self._format is not None:
             texts = [self._frame[name].astype(str).str.strip() for name in names]
+            if len(texts) == 2:  # a spreadsheet's date is a date-time at midnight
+                texts[0] = texts[0].str.replace(r"[T ]00:00:00$", "", regex=True)
+            if packed := re.search(r"(?:^| )(%H%M(?:%S)?)$", self._format):
+                # 00:45 saved as the number 45 would otherwise be read as 04:05.
+                texts[-1] = texts[-1].str.replace(
+                    r"(?<!\S)(\d+)(?:\.0)?$",
+                    lambda found: found[1].zfill(len(packed[1])),
+                    regex=True,
+                )
             joined = texts[0] if len(texts) == 1 else texts[0] + " " + texts[1]
             parsed = pd.to_datetime(
                 joined, format=self._format, errors="coerce", utc="%z" in self._format
@@ -293,9 +311,14 @@ class TimeReader:
 
 
 def _inferred(local: pd.Series, placed: pd.Series, zone: ZoneInfo | None) -> pd.Series:
-    """Place a clock change's repeated hour by the file's order, if time then runs forward."""
-    try:
-        inferred = local.dt.tz_localize(zone, ambiguous="infer", nonexistent="NaT")
-    except ValueError:
-        return placed
-    return inferred if inferred.dropna().is_monotonic_increasing else placed
+    """Place a clock change's repeated hour by the file's order, if time then runs one way."""
+    steps = np.sign(np.diff(local.to_numpy().view(np.int64)))
+    doubtful = local[placed.isna()].iloc[:: 1 if steps.sum() >= 0 else -1]
+    for _, night in doubtful.groupby(doubtful.dt.date):
+        try:
+            inferred = night.dt.tz_localize(zone, ambiguous="infer", nonexistent="NaT")
+        except ValueError:
+            continue
+        if inferred.is_monotonic_increasing:
+            placed = placed.fillna(inferred)
+    return placed

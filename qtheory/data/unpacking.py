@@ -47,7 +47,10 @@ def _from_zip(content: bytes) -> tuple[bytes, bool]:
         if len(tables) != 1:
             raise ValueError(f"the zip must hold one table, but it holds {tables[:8]}; unzip it")
         with archive.open(tables[0]) as member:
-            return _read_limited(member, "the zip, unpacked,"), False
+            inner = _read_limited(member, "the zip, unpacked,")
+    if inner.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        raise ValueError(f"the zip holds {tables[0]!r}, which is itself packed; unzip it first")
+    return inner, False
 
 
 def load(source: Any) -> tuple[bytes, bool]:

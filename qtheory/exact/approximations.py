@@ -47,7 +47,7 @@ def _checked_method(queue: Queue, method: str | None) -> str:
     if not everyone_stays(queue) or queue.discipline == "PR" or queue.servers == math.inf:
         raise ValueError(
             f"approximate needs finitely many servers and a queue in which everyone joins, stays "
-            f"and is treated alike, and {queue.notation} is not one; use solve or simulate"
+            f"and is treated alike, and {queue.notation} is not one; use simulate"
         )
     if isinstance(queue.arrivals, TimeVaryingPoisson):
         raise ValueError("approximate needs a steady arrival rate; use pointwise_stationary")

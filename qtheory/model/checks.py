@@ -77,7 +77,9 @@ def array(name: str, values: ArrayLike) -> Floats:
             raise TypeError
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must be numbers, got {str(values)[:60]!r}") from None
+        is_dates = "datetime" in str(getattr(values, "dtype", ""))
+        shown = "date-times; read_log turns those into seconds" if is_dates else str(values)[:60]
+        raise TypeError(f"{name} must be numbers, got {shown}") from None
     if np.isnan(numbers).any():
         place = int(np.argmax(np.isnan(numbers)))
         raise ValueError(f"{name} must be numbers, but entry {place} is nan")

@@ -36,11 +36,11 @@ def _tail_index(frozen: Any) -> float:
     """Return α if P(X > t) falls like t^−α far out, and infinity if it falls faster."""
     if math.isfinite(frozen.support()[1]) or hasattr(frozen, "pmf"):
         return math.inf
-    scale = float(frozen.median())
     with warnings.catch_warnings(action="ignore"):
+        scale = float(frozen.isf(0.001))
         near, middle, far = (float(frozen.logpdf(scale * 10.0**power)) for power in (8, 10, 12))
     first, second = (near - middle) / math.log(100) - 1, (middle - far) / math.log(100) - 1
-    is_power_law = math.isfinite(second) and abs(second - first) < 1e-3 * abs(second)
+    is_power_law = 0 < second < math.inf and abs(second - first) < 1e-3 * abs(second)
     return second if is_power_law else math.inf
 
 

@@ -76,7 +76,10 @@ def kendall(
     """
     if not isinstance(notation, str):
         raise TypeError(f"notation must be a string such as 'M/M/1', got {notation!r}")
-    fields = "".join(notation.split()).upper().split("/")
+    main, has_patience, _ = "".join(notation.split()).upper().partition("+")
+    if has_patience and patience is None:
+        raise TypeError(f"the '+' in notation {notation!r} needs patience=, a distribution")
+    fields = main.split("/")
     ends_in_word = len(fields) > 3 and len(fields[-1]) > 1 and fields[-1].isalpha()
     discipline = fields.pop() if ends_in_word and fields[-1] not in _UNLIMITED else "FCFS"
     if not 3 <= len(fields) <= 5:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,9 +14,11 @@ from numpy.typing import ArrayLike
 
 from qtheory.exact.number_laws import Law, NumberLaw
 from qtheory.exact.solver import solve
+from qtheory.exact.time_laws import ServiceOnly
 from qtheory.model import checks
-from qtheory.model.arrivals import Batch, Poisson
+from qtheory.model.arrivals import Batch, Poisson, Renewal
 from qtheory.model.display import METRICS
+from qtheory.model.distributions import Deterministic, Distribution
 from qtheory.model.errors import UnstableQueueError
 from qtheory.model.hawkes import Hawkes
 from qtheory.model.queue import Queue, require_numeric
@@ -84,15 +87,23 @@ def plot_timeline(path: SamplePath, *, unit: str = "", ax: Axes | None = None) -
 
 
 def plot_distribution(
-    law: Law, *, upto: float | None = None, unit: str = "", ax: Axes | None = None, **style: Any
+    law: Law | Distribution,
+    *,
+    upto: float | None = None,
+    unit: str = "",
+    ax: Axes | None = None,
+    **style: Any,
 ) -> Axes:
     """Plot a solution's `number` as bars of P(N = n), or its `wait` or `sojourn` as P(time > t).
 
     The plot runs to `upto`, by default far enough to hold nearly all the probability.
     """
+    if isinstance(law, Distribution):
+        law = ServiceOnly(law)
     if not isinstance(law, Law):
         raise TypeError(
-            f"law must be a distribution such as solve(queue).number, got {type(law).__name__}"
+            "law must be the number, wait or sojourn of a Solution, or a duration such as "
+            f"Exponential(mean=1), got {type(law).__name__}; plot_estimates draws simulated values"
         )
     if upto is not None:
         upto = checks.positive("upto", upto)
@@ -128,7 +139,12 @@ def _at_load(queue: Queue, load: float) -> Queue:
         return queue.replace(
             arrivals=Hawkes.with_mean_rate(rate, branching_ratio=ratio, decay=decay)
         )
-    raise ValueError(f"plot_against_load needs Poisson, batch or Hawkes arrivals, got {arrivals!r}")
+    gap = getattr(arrivals, "distribution", None)
+    if isinstance(gap, Deterministic):
+        return queue.replace(arrivals=Renewal(Deterministic(1 / rate)))
+    if gap is not None and "mean" in gap._arguments():
+        return queue.replace(arrivals=Renewal(dataclasses.replace(gap, mean=1 / rate)))
+    raise ValueError(f"plot_against_load cannot change the rate of {arrivals!r}")
 
 
 def plot_against_load(

@@ -58,6 +58,9 @@ class Estimate:
     def __float__(self) -> float:
         return self.mean
 
+    def __format__(self, style: str) -> str:
+        return format(self.mean, style) if style else repr(self)
+
     def agrees_with(self, value: float) -> bool:
         """Whether the estimate is reliable and `value` is in the interval stretched twofold.
 
@@ -163,7 +166,8 @@ def batch_means(values: ArrayLike, *, weights: ArrayLike | None = None) -> Estim
     """Estimate the long-run mean of a correlated series, with a 95% interval.
 
     The series is cut into 20 batches, long enough to be nearly independent. Drop any
-    warm-up first. True and False values estimate a probability.
+    warm-up first. True and False values estimate a probability. `reliable` judges from
+    the data alone, so it can pass a short series that has yet to meet a rare large value.
 
     Parameters
     ----------

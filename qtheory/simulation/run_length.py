@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -18,6 +19,8 @@ _FEWEST_CUSTOMERS = 1_000
 # With fewer memories than this in a run, coverage falls below about 92%.
 _MEMORIES_NEEDED = 200
 _MEMORIES_OF_WARMUP = 5
+_GIANTS_NEEDED = 100
+_STATES_SCANNED = 500
 
 
 def memory(queue: Queue) -> float:
@@ -44,9 +47,46 @@ def memory(queue: Queue) -> float:
     return customers
 
 
+def _giants(queue: Queue) -> float:
+    """Return roughly how many customers it takes to meet one of the jobs that matter most."""
+    order = 2 if pressure(queue) > 0 else 1  # a wait grows with the square of a job
+    service, arrivals = queue._overall_service._moment, queue.arrivals
+    customers = service(2 * order) / service(order) ** 2
+    if isinstance(arrivals, Batch):
+        size = arrivals.size._moment
+        customers = max(customers, size(1) * size(2 * order) / size(order) ** 2)
+    return customers
+
+
+def _slow_drift(queue: Queue) -> float:
+    """Return the memory of a line held in check by patience, or split in two by balking."""
+    if queue.servers == math.inf or queue.population:
+        return 0.0
+    customers, load = 0.0, queue.load
+    patience = queue.patience.mean if queue.patience else math.inf
+    if patience < math.inf and not (queue.capacity or queue.join):
+        unchecked = 4 * load / (1 - load) ** 2 if load < 1 else math.inf
+        customers = min(queue.arrivals.mean_rate * patience, unchecked)
+    if queue.join is not None:
+        # Where the drift changes from down to up, a run can sit for ages on the wrong side.
+        states = range(min(queue.capacity or _STATES_SCANNED, _STATES_SCANNED))
+        chances = np.array(
+            [*itertools.takewhile(lambda q: q > 1e-100, map(queue._join_chance, states))]
+        )
+        above = np.arange(1, chances.size + 1)
+        busy = np.minimum(above, queue.servers)
+        drain = busy + (above - busy) * queue._overall_service.mean / patience
+        height = np.append(0, np.cumsum(np.log(queue.offered_load * chances / drain)))
+        left, right = np.maximum.accumulate(height), np.maximum.accumulate(height[::-1])[::-1]
+        depth = np.where(right > left - 10, left - height, 0) * (right > height)
+        customers = max(customers, math.exp(min(depth.max(), 40)))
+    return customers
+
+
 def customers_needed(queue: Queue) -> int:
     """Return the fewest customers, after warm-up, whose intervals we would trust."""
-    return max(_FEWEST_CUSTOMERS, int(float(f"{_MEMORIES_NEEDED * memory(queue):.2g}")))
+    needed = _MEMORIES_NEEDED * max(memory(queue), _slow_drift(queue))
+    return max(_FEWEST_CUSTOMERS, int(float(f"{max(needed, _GIANTS_NEEDED * _giants(queue)):.2g}")))
 
 
 def heavy_tail(queue: Queue) -> str:

@@ -116,7 +116,7 @@ def _per_customer(name: str, values: ArrayLike, count: int) -> Floats:
 
 def replay(
     arrival_times: ArrayLike,
-    service_times: ArrayLike,
+    service_times: ArrayLike | None = None,
     servers: int | float = 1,
     *,
     capacity: int | None = None,
@@ -130,9 +130,10 @@ def replay(
     Parameters
     ----------
     arrival_times
-        In rising order. Ties are taken in the order given.
+        In rising order. Ties are taken in the order given. A `Log` brings its own
+        service times, if it has them.
     service_times, patience_times
-        One for each customer, or one number for all.
+        One for each customer, or one number for all. Patience may be `math.inf`.
     discipline
         "FCFS", "LCFS", or "SIRO" (which uses `seed`).
     begin
@@ -143,6 +144,12 @@ def replay(
     >>> replay([0, 1, 2], [4, 4, 1], servers=2).wait
     array([0., 0., 2.])
     """
+    if (
+        service_times is None
+        and (service_times := getattr(arrival_times, "durations", None)) is None
+    ):
+        raise TypeError("replay needs service_times, or a Log that has durations")
+    arrival_times = getattr(arrival_times, "arrivals", arrival_times)
     times = checks.sequence("arrival_times", arrival_times, allow_negative=True)
     checks.whole("the number of arrival_times", times.size, most=MAX_RECORDS)
     if (falls := np.diff(times) < 0).any():
@@ -156,7 +163,8 @@ def replay(
         raise ValueError(f"begin must be no later than the first arrival, got {begin:g}")
     everyone = Block(times, _per_customer("service_times", service_times, times.size))
     if patience_times is not None:
-        patience = _per_customer("patience_times", patience_times, times.size)
+        endless = np.minimum(checks.array("patience_times", patience_times), 1e300)
+        patience = _per_customer("patience_times", endless, times.size)
         everyone = everyone._replace(patience=patience)
     # Only the rules of this queue are used; its two distributions are never drawn from.
     rules = Queue(

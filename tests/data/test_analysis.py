@@ -179,3 +179,51 @@ def test_the_true_model_predicts_the_replay_and_poisson_does_not(arrivals, winne
 def test_bad_input(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize("per_day", [100, 1000])
+def test_opening_hours_are_drift_and_not_excitation(per_day):
+    while_open = qt.Poisson(rate=per_day / 8).sample(30 * per_day, seed=1)
+    times = while_open + 16 * (while_open // 8)
+    assert "drifting rate" in repr(qt.fit_hawkes(times))
+    assert qt.diagnose(times).poisson_test.verdict == "Poisson with a changing rate"
+
+
+def test_a_quick_cycle_is_flagged_too():
+    cycle = qt.TimeVaryingPoisson(rate=lambda t: 1 + 0.8 * np.sin(np.pi * t / 100), period=200)
+    assert "drifting rate" in repr(qt.fit_hawkes(cycle.sample(5000, seed=1)))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda times: np.append(times, 100.1),
+        lambda times: times + 1e-9 * np.arange(times.size),
+        lambda times: 60 * np.round(times / 60, 3),
+    ],
+    ids=["one stray time", "a tie-breaking counter", "saved as minutes"],
+)
+def test_the_tick_is_the_one_that_most_times_obey(spoil):
+    fit = qt.fit_hawkes(spoil(np.floor(qt.Poisson(rate=1).sample(5000, seed=1))))
+    assert fit.resolution == close(1, rel=0.01)
+    assert fit.process.branching_ratio < 0.07
+
+
+def test_a_clock_coarser_than_the_gaps_does_not_fake_excitation():
+    logs = (60 * (qt.Poisson(rate=1).sample(3000, seed=seed) // 60) for seed in range(60))
+    assert np.mean([qt.fit_hawkes(times).poisson_p_value < 0.05 for times in logs]) < 0.15
+
+
+def test_a_clock_coarser_than_a_service_is_a_warning_on_any_replay():
+    times, service = 60 * (qt.Poisson(rate=1).sample(3000, seed=1) // 60), qt.Exponential(mean=0.5)
+    assert "overstates the waits" in repr(qt.compare_models(times, service=service))
+    with pytest.warns(RuntimeWarning, match="overstates the waits"):
+        qt.servers_needed(times, mean_wait=1, service=service)
+
+
+def test_rounded_service_times_still_fit():
+    table = pd.DataFrame(
+        {"t": TIMES[:5000], "s": qt.Exponential(mean=3).sample(5000, seed=1).round()}
+    )
+    fit = qt.diagnose(qt.read_log(table, "t", duration="s", unit="s")).service
+    assert next(iter(fit.fits)) == "exponential"

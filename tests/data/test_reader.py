@@ -127,6 +127,8 @@ def test_across_a_clock_change():
     assert qt.read_log(pd.DataFrame({"t": moments}), "t").arrivals.tolist() == expected
     local = "t\n" + "\n".join(moments.strftime("%Y-%m-%d %H:%M"))
     assert read(local, timezone="Europe/Paris").arrivals.tolist() == expected
+    newest_first = "t\n" + "\n".join(moments[::-1].strftime("%Y-%m-%d %H:%M"))
+    assert read(newest_first, timezone="Europe/Paris").arrivals.tolist() == expected
     with pytest.raises(ValueError, match=r"row 3.*clock change"):
         read("t\n2024-10-27 01:00\n2024-10-27 02:30", timezone="Europe/Paris")
 
@@ -208,6 +210,11 @@ def test_bad_rows_are_reported_and_never_dropped_silently():
         ("t,t\n1,2", "2 columns"),
         ("t\n13/01/2024\n01/13/2024", "mix two orders"),
         ("t\n23:50\n00:10", "midnight"),
+        ("t\n23:50\n23:55\n23:54\n00:05\n00:10", "midnight"),
+        ("t\n11:50\n12:10\n12:55\n1:05", "noon"),
+        ("t\n2024-11-03\n2024-12-03\n13/03/2024", "swapped"),
+        (workbook(log=pd.DataFrame({"t": [1, "#N/A", 5]})), "row 5.*#error"),
+        (zipped(**{"log.gz": gzip.compress(b"t")}), "itself packed"),
         ('t,n\n1,"a\n2,b\n3,c"\n4,d', "row 2 has an unclosed quotation mark"),
         ('t,n\n1,a\n2,"b\n3,c', "row 3 has an unclosed quotation mark"),
         ("t,n\n" + "1,a\n" * 150 + "2,a,b,c,d\n", "row 152"),
@@ -238,3 +245,22 @@ def test_text_from_a_file_stays_text():
     log = read("t\n1\n<script>alert(1)</script>", unit="s", skip_bad_rows=True)
     assert "&lt;script&gt;" in log._repr_html_()
     assert "<script" not in log._repr_html_()
+
+
+def test_clock_times_saved_as_numbers_keep_their_leading_zeros():
+    table = pd.DataFrame({"day": pd.Timestamp("2024-03-13"), "clock": [45, 130, 1517]})
+    for source in (table, io.BytesIO(workbook(log=table))):
+        log = qt.read_log(source, ("day", "clock"), time_format="%Y-%m-%d %H%M")
+        assert (log.arrivals / 60).tolist() == [0, 45, 872]
+
+
+def test_what_pandas_and_spreadsheets_write():
+    table = pd.DataFrame(
+        {"d": pd.to_timedelta([90, 86_401], "s")}, pd.DatetimeIndex(TIMES[:2], name="t")
+    )
+    for log in (qt.read_log(table, "t", duration="d"), read(table.to_csv(), duration="d")):
+        assert qt.replay(log).departure.tolist() == [90, 86_491]
+    mixed = workbook(log=pd.DataFrame({"t": [1.5, "2,75"]}))
+    assert read(mixed, unit="s", decimal=",", sheet=0).span == 1.25
+    formulas = workbook(log=pd.DataFrame({"t": [1, "=A4+1", 5]}))
+    assert "never calculated" in repr(read(formulas, unit="s"))

@@ -75,3 +75,7 @@ def test_empirical_keeps_its_own_copy():
 def test_bad_input(build, error, words):
     with pytest.raises(error, match=words):
         build()
+
+
+def test_a_density_that_is_a_power_law_only_near_zero_has_finite_moments():
+    assert as_service(stats.gamma(0.01, scale=100)).variance == close(100)

@@ -87,6 +87,7 @@ def test_kendall_refuses_what_it_cannot_read(text):
 def test_a_queue_is_a_frozen_value_whose_repr_rebuilds_it():
     system = queue("M/E2/3/7", 1.5, patience=qt.Pareto(shape=3, mean=2))
     assert eval(repr(system), {name: getattr(qt, name) for name in qt.__all__}) == system
+    assert queue(system.notation, 1.5, patience=system.patience) == system
     assert len({system, system.replace(servers=np.int64(3))}) == 1
     with pytest.raises(dataclasses.FrozenInstanceError):
         system.servers = 4

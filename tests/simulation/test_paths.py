@@ -96,7 +96,7 @@ def test_a_path_by_hand():
 def test_simultaneous_events():
     assert qt.replay([0, 1], 1, capacity=1).outcome.tolist() == ["served", "served"]
     assert qt.replay([0, 0], 1, patience_times=1).outcome.tolist() == ["served", "served"]
-    assert qt.replay([0, 0, 1], 5, capacity=2, patience_times=[9, 1, 9]).counts.blocked == 0
+    assert qt.replay([0, 0, 1], 5, capacity=2, patience_times=[math.inf, 1, 9]).counts.blocked == 0
     assert qt.replay([0, 0, 1], 1, discipline="LCFS").start.tolist() == [0, 1, 2]
     assert qt.replay([0, 0, 0], [3, 2, 1]).wait.tolist() == [0, 3, 5]
 

@@ -112,6 +112,22 @@ def test_batch_means_allows_for_correlation():
             "Wq",
             "infinite variance",
         ),
+        (
+            queue("M/M/1", 0.3).replace(service=qt.Lognormal(mean=1, scv=50)),
+            10**6,
+            "Wq",
+            "too short",
+        ),
+        (
+            queue("M/M/1", 1).replace(
+                arrivals=qt.Batch(batch_rate=0.3, size={1: 0.9999, 200: 0.0001})
+            ),
+            10_000,
+            "Wq",
+            "too short",
+        ),
+        (queue("M/M/1/40", 2, join=lambda n: 0.2 if n < 10 else 1), 20_000, "L", "too short"),
+        (queue("M/M/1", 1.2, patience=qt.Exponential(mean=1000)), 20_000, "p_abandon", "too short"),
         (queue("M/M/1/60", 0.5), 100_000, "p_block", "never saw"),
         (queue("M/M/50", 5), 100_000, "Wq", "never saw"),
     ],
