@@ -33,6 +33,7 @@ sphinx:
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [scrollable.js]
     html_theme_options:
       navbar_persistent: []
       home_page_in_toc: true

@@ -107,7 +107,7 @@ def write_pdf(site: Path) -> Path:
     for entry in entries:
         parent = None if entry.is_chapter else chapter
         item = body.add_outline_item(
-            entry.title, offset + entry.page - 1, parent=parent, is_open=False
+            title=entry.title, page_number=offset + entry.page - 1, parent=parent, is_open=False
         )
         chapter = item if entry.is_chapter else chapter
     body.set_page_label(0, offset - 1, "/r")  # type: ignore[arg-type]

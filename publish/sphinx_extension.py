@@ -24,13 +24,11 @@ _LINKS = (
 )
 
 
-def _use_every_core(app: Sphinx) -> None:
-    """Run the notebooks side by side. Jupyter Book has no option for it."""
-    # These two do nothing while pages are read, but do not say that they are safe.
-    for name in ("sphinx-mathjax-offline", "sphinx_multitoc_numbering"):
-        app.extensions[name].parallel_read_safe = True
-    app.parallel = min(os.cpu_count() or 1, 8)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def _switch_off_thebe(app: Sphinx) -> None:
+    """Thebe needs the network, and Jupyter Book adds its script twice, which is an error."""
+    for listener in list(app.events.listeners["env-before-read-docs"]):
+        if listener.handler.__name__ == "init_thebe_core":
+            app.disconnect(listener.id)
 
 
 def _depend_on_package(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -73,7 +71,9 @@ def _write_materials(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register with Sphinx."""
     os.environ["QTHEORY_PROGRESS"] = "0"
-    app.connect("builder-inited", _use_every_core)
+    # The matrices are small, so more threads only get in each other's way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app.connect("builder-inited", _switch_off_thebe)
     app.connect("source-read", _depend_on_package)
     app.connect("env-before-read-docs", _drop_stale_pdf)
     app.connect("doctree-resolved", _link_materials)

@@ -22,10 +22,12 @@ OPEN_ALL = """() => {
   document.querySelectorAll("article details").forEach(box => box.open = true);
 }"""
 NO_FADING = "* { transition: none !important }"
+# Preloading fetches stylesheets by script, which a browser forbids for local files.
+AXE_OPTIONS = {"preload": False, "resultTypes": ["violations"]}
 
 
 def serious_violations(page):
-    found = Axe().run(page, context="article.bd-article").response["violations"]
+    found = Axe().run(page, "article.bd-article", AXE_OPTIONS).response["violations"]
     return [
         (
             rule["id"],

@@ -31,7 +31,7 @@ def test_a_deck(visit, try_slider, path):
     for i in range(count):
         page.evaluate(f"Reveal.slide({i})")
         found = page.evaluate(FAULTS)
-        rules = Axe().run(page, context="section.present").response["violations"]
+        rules = Axe().run(page, "section.present", {"preload": False}).response["violations"]
         found += [rule["id"] for rule in rules if rule["impact"] in ("serious", "critical")]
         if found:
             faults[i + 1] = found
