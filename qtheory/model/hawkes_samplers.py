@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qtheory.model.arrivals import CHUNK, chunk_sizes
 from qtheory.model.checks import Floats
@@ -20,27 +21,37 @@ _MEMORY = 40
 
 
 @kernel
-def _excess_path(excess: float, jump: float, spent: Floats, fades: Floats, path: Floats) -> float:
-    """Record the excess intensity as each gap begins. The earlier arrival leaves the more."""
-    for i in range(path.size):
-        path[i] = excess
-        excess = max(excess - spent[i], excess * fades[i]) + jump
-    return excess
+def _race(
+    excess: float, jump: float, spent: Floats, fades: Floats, children: NDArray[np.intp]
+) -> tuple[float, int]:
+    """List the gaps that end in a child, and overwrite `fades` with the excess as each begins."""
+    count = 0
+    for i in range(spent.size):
+        after_child, after_immigrant = excess - spent[i], excess * fades[i]
+        children[count], fades[count] = i, excess
+        count += int(after_child > after_immigrant)  # the earlier arrival leaves the more
+        excess = max(after_child, after_immigrant) + jump
+    return excess, count
 
 
 def by_inversion(process: Hawkes, rng: np.random.Generator) -> Iterator[Floats]:
     """Race the next immigrant against the next child, whose time has a closed form."""
     excess, decay = 0.0, process.decay
+    # Reused, because fresh memory for each chunk costs as much as the arithmetic.
+    scratch, children = np.empty((2, CHUNK)), np.empty(CHUNK, np.intp)
     for size in chunk_sizes():
-        to_immigrant = rng.standard_exponential(size) / process.baseline
+        spent, fades = scratch[:, :size]
+        gaps = rng.standard_exponential(size)
+        gaps /= process.baseline
         # A child comes when the excess has fallen by `spent`, and never if it has less to give.
-        spent, path = decay * rng.standard_exponential(size), np.empty(size)
-        fades = np.exp(np.maximum(-decay * to_immigrant, -700))
-        excess = _excess_path(excess, process.jump, spent, fades, path)
-        with np.errstate(divide="ignore", over="ignore"):
-            share = spent / path
-        to_child = np.log1p(-np.minimum(share, 1 - 2**-53)) / -decay
-        yield np.minimum(to_immigrant, to_child + (share >= 1) * to_immigrant)
+        rng.standard_exponential(out=spent)
+        spent *= decay
+        np.multiply(gaps, -decay, out=fades)
+        np.exp(np.maximum(fades, -700, out=fades), out=fades)
+        excess, count = _race(excess, process.jump, spent, fades, children)
+        won, before = children[:count], fades[:count]
+        gaps[won] = np.log1p(-spent[won] / before) / -decay
+        yield gaps
 
 
 def by_thinning(process: Hawkes, rng: np.random.Generator) -> Iterator[Floats]:
