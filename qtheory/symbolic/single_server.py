@@ -112,7 +112,7 @@ def derive_mg1(queue: Queue) -> Derivation:
             "Those left behind arrived during the stay. That gives the wait's transform, whose "
             "slope at zero gives the mean once more.",
             (
-                equation(sp.Function(r"\tilde{W}_q")(s), transform),
+                equation(sp.Function(r"\tilde{T}_q")(s), transform),
                 equation(_WAIT, _tidy(queue, again)),
             ),
         ),
