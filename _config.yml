@@ -5,7 +5,8 @@ only_build_toc_files: true
 exclude_patterns: [.venv, _build, "**.ipynb_checkpoints", ".*_cache", .hypothesis]
 
 execute:
-  execute_notebooks: force
+  # The cache holds only this build's runs: see publish/execution.py.
+  execute_notebooks: cache
   timeout: 300
   stderr_output: error
 
@@ -34,6 +35,8 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_js_files: [scrollable.js]
+    # Summaries are fetched by script, which fails from a folder, and would show raw LaTeX.
+    html_show_search_summary: false
     html_theme_options:
       navbar_persistent: []
       home_page_in_toc: true
@@ -50,4 +53,5 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true
+    napoleon_attr_annotations: false
     nitpick_ignore_regex: [["py:.*", ".*"]]

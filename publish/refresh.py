@@ -2,33 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from pathlib import Path
 from typing import Any
 
 import nbformat
-from nbclient import NotebookClient
 
 from publish.chapters import ROOT
+from publish.execution import execute
 
 SLIDER_PLACEHOLDER = "<p>Run this cell to draw the slider.</p>"
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
-
-
-def execute(path: Path) -> Any:
-    """Return the notebook at `path`, run from top to bottom."""
-    os.environ["QTHEORY_PROGRESS"] = "0"
-    notebook = nbformat.read(path, as_version=4)
-    client = NotebookClient(
-        notebook,
-        timeout=300,
-        kernel_name="python3",
-        record_timing=False,
-        coalesce_streams=True,
-        resources={"metadata": {"path": str(path.parent)}},
-    )
-    return client.execute()
 
 
 def keep_text_only(notebook: Any) -> None:

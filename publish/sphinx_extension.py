@@ -1,4 +1,4 @@
-"""Makes the slides and problem sheets part of every build of the site, and links to them."""
+"""Hooks into the build of the site: runs the notebooks, then adds the slides and sheets."""
 
 from __future__ import annotations
 
@@ -10,12 +10,15 @@ from typing import Any
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
+from sphinx.util import logging
 
 from publish.chapters import ROOT, Chapter
+from publish.execution import run_into_cache
 from publish.pdf import PDF_NAME, show_link
 from publish.sheets import write_sheets
 from publish.slides import write_decks
 
+_LOG = logging.getLogger(__name__)
 _CHAPTER = re.compile(r"book/(\d\d-[\w-]+)")
 _LINKS = (
     '<p class="chapter-links"><a href="../slides/{0}.html">Lecture slides</a>'
@@ -34,6 +37,15 @@ def _switch_off_thebe(app: Sphinx) -> None:
 def _depend_on_package(app: Sphinx, docname: str, source: list[str]) -> None:
     for path in (ROOT / "qtheory").rglob("*.py"):
         app.env.note_dependency(str(path))
+
+
+def _run_notebooks(app: Sphinx, env: BuildEnvironment, changed: list[str]) -> None:
+    """Run the changed notebooks side by side, where Jupyter Book would take them in turn."""
+    paths = [Path(env.doc2path(name)) for name in changed]
+    notebooks = [path for path in paths if path.suffix == ".ipynb"]
+    cache = Path(env.mystnb_config.execution_cache_path)  # type: ignore[attr-defined]
+    for path, succeeded in run_into_cache(notebooks, cache):
+        _LOG.info("%s %s", "ran" if succeeded else "could not run", path.name)
 
 
 def _drop_stale_pdf(app: Sphinx, env: BuildEnvironment, changed: list[str]) -> None:
@@ -75,6 +87,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app.connect("builder-inited", _switch_off_thebe)
     app.connect("source-read", _depend_on_package)
+    app.connect("env-before-read-docs", _run_notebooks)
     app.connect("env-before-read-docs", _drop_stale_pdf)
     app.connect("doctree-resolved", _link_materials)
     app.connect("doctree-resolved", _keep_punctuation_with_maths)

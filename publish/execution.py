@@ -1,0 +1,52 @@
+"""Running notebooks: one at a time, or several side by side for a build."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from jupyter_cache import get_cache
+from jupyter_cache.base import CacheBundleIn
+from nbclient import NotebookClient
+
+# A kernel for every core could exhaust a laptop's memory.
+_MOST_KERNELS = 4
+
+
+def execute(path: Path) -> Any:
+    """Return the notebook at `path`, run from top to bottom."""
+    os.environ["QTHEORY_PROGRESS"] = "0"
+    notebook = nbformat.read(path, as_version=4)
+    client = NotebookClient(
+        notebook,
+        timeout=300,
+        kernel_name="python3",
+        record_timing=False,
+        coalesce_streams=True,
+        resources={"metadata": {"path": str(path.parent)}},
+    )
+    return client.execute()
+
+
+def run_into_cache(paths: Sequence[Path], folder: Path) -> Iterator[tuple[Path, bool]]:
+    """Replace the cache in `folder` with fresh runs, yielding each path and whether it ran.
+
+    The cache is emptied first, because it cannot tell when the package has changed. A notebook
+    that fails is left out, so the build runs it again and reports the error in its usual way.
+    """
+    cache = get_cache(folder)
+    for record in cache.list_cache_records():
+        cache.remove_cache(record.pk)
+    pool = ThreadPoolExecutor(min(_MOST_KERNELS, os.cpu_count() or 1))
+    try:
+        for path, run in [(path, pool.submit(execute, path)) for path in paths]:
+            if succeeded := run.exception() is None:
+                bundle = CacheBundleIn(run.result(), str(path))
+                cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+            yield path, succeeded
+    finally:
+        pool.shutdown(cancel_futures=True)
