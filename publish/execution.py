@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,3 +51,10 @@ def run_into_cache(paths: Sequence[Path], folder: Path) -> Iterator[tuple[Path, 
             yield path, succeeded
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def copy_from_cache(path: Path, folder: Path, copy: Path) -> None:
+    """Write the notebook at `path`, with its cached outputs, to `copy`, unless its run failed."""
+    with suppress(KeyError):
+        _, notebook = get_cache(folder).merge_match_into_notebook(nbformat.read(path, as_version=4))
+        nbformat.write(notebook, copy)

@@ -13,7 +13,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 from publish.chapters import ROOT, Chapter
-from publish.execution import run_into_cache
+from publish.execution import copy_from_cache, run_into_cache
 from publish.pdf import PDF_NAME, show_link
 from publish.sheets import write_sheets
 from publish.slides import write_decks
@@ -39,13 +39,26 @@ def _depend_on_package(app: Sphinx, docname: str, source: list[str]) -> None:
         app.env.note_dependency(str(path))
 
 
+def _cache(app: Sphinx) -> Path:
+    return Path(app.env.mystnb_config.execution_cache_path)  # type: ignore[attr-defined]
+
+
+def _executed(app: Sphinx, docname: str) -> Path:
+    return Path(app.outdir).parent / "jupyter_execute" / f"{docname}.ipynb"
+
+
 def _run_notebooks(app: Sphinx, env: BuildEnvironment, changed: list[str]) -> None:
     """Run the changed notebooks side by side, where Jupyter Book would take them in turn."""
     paths = [Path(env.doc2path(name)) for name in changed]
     notebooks = [path for path in paths if path.suffix == ".ipynb"]
-    cache = Path(env.mystnb_config.execution_cache_path)  # type: ignore[attr-defined]
-    for path, succeeded in run_into_cache(notebooks, cache):
+    for path, succeeded in run_into_cache(notebooks, _cache(app)):
         _LOG.info("%s %s", "ran" if succeeded else "could not run", path.name)
+
+
+def _keep_executed_copy(app: Sphinx, doctree: nodes.document) -> None:
+    """Save the fresh outputs for the decks: from a cache, MyST-NB saves only the stored ones."""
+    if _CHAPTER.fullmatch(name := app.env.docname):
+        copy_from_cache(Path(app.env.doc2path(name)), _cache(app), _executed(app, name))
 
 
 def _drop_stale_pdf(app: Sphinx, env: BuildEnvironment, changed: list[str]) -> None:
@@ -75,7 +88,7 @@ def _write_materials(app: Sphinx, error: Exception | None) -> None:
     if error is None and app.builder.format == "html":
         site = Path(app.outdir)
         names = sorted(filter(_CHAPTER.fullmatch, app.env.found_docs))
-        chapters = [Chapter(site.parent / "jupyter_execute" / f"{name}.ipynb") for name in names]
+        chapters = [Chapter(_executed(app, name)) for name in names]
         write_decks(chapters, site / "slides")
         write_sheets(chapters, site / "sheets")
 
@@ -89,6 +102,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _depend_on_package)
     app.connect("env-before-read-docs", _run_notebooks)
     app.connect("env-before-read-docs", _drop_stale_pdf)
+    app.connect("doctree-read", _keep_executed_copy)
     app.connect("doctree-resolved", _link_materials)
     app.connect("doctree-resolved", _keep_punctuation_with_maths)
     app.connect("build-finished", _write_materials)

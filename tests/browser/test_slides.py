@@ -14,6 +14,7 @@ def test_a_deck(visit, try_slider, path):
     page.wait_for_function("Reveal.isReady()")
     count = page.evaluate("Reveal.getTotalSlides()")
     assert 15 <= count <= 30
+    assert page.locator("img.figure").count() >= 2
     assets = page.evaluate(
         "[...document.querySelectorAll('script[src], link')].map(e => e.src || e.href)"
     )

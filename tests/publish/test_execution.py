@@ -2,7 +2,7 @@ import nbformat
 from jupyter_cache import get_cache
 from nbformat.v4 import new_code_cell, new_notebook
 
-from publish.execution import run_into_cache
+from publish.execution import copy_from_cache, run_into_cache
 
 
 def test_the_cache_holds_fresh_outputs_and_never_a_run_that_now_fails(tmp_path):
@@ -16,8 +16,8 @@ def test_the_cache_holds_fresh_outputs_and_never_a_run_that_now_fails(tmp_path):
     nbformat.write(notebook, path)
 
     assert run_with("2") == [(path, True)]
-    _, merged = get_cache(tmp_path / "cache").merge_match_into_notebook(notebook)
-    assert merged.cells[0].outputs[0].text == "3.0\n"
+    copy_from_cache(path, tmp_path / "cache", tmp_path / "copy.ipynb")
+    assert nbformat.read(tmp_path / "copy.ipynb", 4).cells[0].outputs[0].text == "3.0\n"
 
     assert run_with("0") == [(path, False)]
     assert get_cache(tmp_path / "cache").list_cache_records() == []
