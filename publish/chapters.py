@@ -31,6 +31,20 @@ def chapter_paths() -> list[Path]:
     return sorted((ROOT / "book").glob("[0-9][0-9]-*.ipynb"))
 
 
+def solution_cells(cells: list[Any]) -> dict[str, list[Any]]:
+    """Return the cells of each worked solution, by the label of its exercise."""
+    solutions: dict[str, list[Any]] = {}
+    label = None
+    for cell in cells:
+        if opening := _SOLUTION_START.findall(cell.source):
+            label = opening[-1]
+        if label:
+            solutions.setdefault(label, []).append(cell)
+        if cell.source.rfind("{solution-end}") > cell.source.rfind("{solution-start}"):
+            label = None
+    return solutions
+
+
 @dataclass(frozen=True)
 class Exercise:
     """An exercise, with the entries that its solution passed to `qt.answers`."""
@@ -84,21 +98,9 @@ class Chapter:
                 return str(body).strip()
         raise ValueError(f"{self.name} has no equation labelled {label!r}")
 
-    def _solutions(self) -> dict[str, list[Any]]:
-        solutions: dict[str, list[Any]] = {}
-        label = None
-        for cell in self.cells:
-            if opening := _SOLUTION_START.findall(cell.source):
-                label = opening[-1]
-            if label:
-                solutions.setdefault(label, []).append(cell)
-            if cell.source.rfind("{solution-end}") > cell.source.rfind("{solution-start}"):
-                label = None
-        return solutions
-
     def exercises(self) -> list[Exercise]:
         """Return the exercises, numbered as the site numbers them."""
-        solutions, exercises = self._solutions(), []
+        solutions, exercises = solution_cells(self.cells), []
         for count, found in enumerate(_EXERCISE.finditer(self.prose), start=1):
             cells, hint = solutions.get(found["label"], []), _HINT.search(found["body"])
             notes = (

@@ -8,7 +8,7 @@ from typing import Any
 
 import nbformat
 
-from publish.chapters import ROOT
+from publish.chapters import ROOT, solution_cells
 from publish.execution import execute
 
 SLIDER_PLACEHOLDER = "<p>Run this cell to draw the slider.</p>"
@@ -27,11 +27,21 @@ def keep_text_only(notebook: Any) -> None:
                 data["text/html"] = SLIDER_PLACEHOLDER
 
 
+def fold_solutions(notebook: Any) -> None:
+    """Collapse the code of each solution, which JupyterLab shows outside the drop-down."""
+    for cells in solution_cells(notebook.cells).values():
+        for cell in cells:
+            if cell.cell_type == "code":
+                cell.metadata["collapsed"] = True
+                cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
+
+
 def main(arguments: list[str]) -> None:
     """Refresh the notebooks named, or all of them. One that fails is left as it was."""
     for path in map(Path, arguments) if arguments else sorted((ROOT / "book").glob("*.ipynb")):
         notebook = execute(path)
         keep_text_only(notebook)
+        fold_solutions(notebook)
         nbformat.write(nbformat.from_dict(notebook), path)
         print(f"refreshed {path.name}")
 

@@ -84,7 +84,9 @@ class Answers:
             "- " + re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", prompt) + f": **{_as_markdown(value)}**"
             for prompt, value in self.values.items()
         )
-        return {"text/markdown": "\n".join(lines)}, {"answers": list(self.entries)}
+        # JupyterLab shows the first line of a folded output, so that must give nothing away.
+        heading = "Answers:" if len(self.values) > 1 else "Answer:"
+        return {"text/markdown": "\n".join([heading, "", *lines])}, {"answers": list(self.entries)}
 
 
 def answers(values: Mapping[str, Any]) -> Answers:

@@ -96,6 +96,8 @@ def test_exercises_have_hints_and_asserted_solutions(chapter):
         )
         if code := "\n".join(cell.source for cell in code_cells(exercise.solution)):
             assert "assert " in code or ".check(" in code, exercise.label
+        for cell in code_cells(exercise.solution):
+            assert cell.metadata.get("collapsed"), "run `make refresh`"
     assert sum(bool(exercise.answers) for exercise in exercises) >= 6
 
 
