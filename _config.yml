@@ -22,6 +22,8 @@ html:
   favicon: book/_static/favicon.svg
 
 sphinx:
+  # Without this, the theme options below would wipe out the launch buttons.
+  recursive_update: true
   local_extensions:
     publish.sphinx_extension: .
   extra_extensions:
@@ -52,6 +54,8 @@ sphinx:
     add_module_names: false
     autodoc_member_order: bysource
     autodoc_typehints: none
-    napoleon_use_ivar: true
+    # These keep "start, end" as one entry, where the default repeats or garbles it.
+    napoleon_use_param: false
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_attr_annotations: false
     nitpick_ignore_regex: [["py:.*", ".*"]]

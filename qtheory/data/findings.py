@@ -111,7 +111,7 @@ class PoissonTest(Finding):
 
     @property
     def verdict(self) -> str:
-        """At the 1% level: "Poisson", "Poisson with a changing rate" or "not Poisson"."""
+        """One of "Poisson", "Poisson with a changing rate" and "not Poisson", at the 1% level."""
         if self.p_value < SIGNIFICANCE:
             return "not Poisson"
         return "Poisson" if self.steady_p_value >= SIGNIFICANCE else "Poisson with a changing rate"

@@ -57,7 +57,7 @@ class Log(Tabular):
 
     @property
     def mean_rate(self) -> float:
-        """Arrivals per second: one over the mean gap."""
+        """Arrivals per second, or one over the mean gap."""
         return mean_rate(self.arrivals)
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:

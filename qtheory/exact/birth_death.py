@@ -26,6 +26,9 @@ from qtheory.model.queue import Queue, require_numeric
 class BirthDeath(Description):
     """A process on 0, 1, 2, … that moves up or down one step at a time.
 
+    A rate function is called state by state while the probabilities matter, up to state
+    500,000, and then at states spread out to 10¹² to see that they do not rise again.
+
     Parameters
     ----------
     birth
@@ -34,9 +37,6 @@ class BirthDeath(Description):
         μₙ: one number, a function of n ≥ 1, or the list μ₁, μ₂, ….
     max_state
         The highest state. A birth rate of zero ends the ladder too.
-
-    A function is called state by state while the probabilities matter, up to state
-    500,000, and then at states spread out to 10¹² to see that they do not rise again.
 
     Examples
     --------

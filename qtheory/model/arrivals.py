@@ -52,7 +52,7 @@ class ArrivalProcess(Description, ABC):
     @property
     @abstractmethod
     def dispersion(self) -> float:
-        """Variance over mean of the count in a long window: 1 for Poisson arrivals."""
+        """Variance over mean of the count in a long window, which is 1 for Poisson arrivals."""
 
     @property
     @abstractmethod

@@ -189,7 +189,7 @@ class Queue(Description):
 
     @property
     def offered_load(self) -> float:
-        """Arrival rate times mean service time: the servers that the work would keep busy.
+        """The servers that the work would keep busy, or arrival rate times mean service time.
 
         With a `population` it is the load of one idle source.
         """
