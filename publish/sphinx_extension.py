@@ -39,6 +39,13 @@ def _depend_on_package(app: Sphinx, docname: str, source: list[str]) -> None:
         app.env.note_dependency(str(path))
 
 
+def _depend_on_styles(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Sphinx copies a changed stylesheet only if it has some page to rebuild."""
+    if docname == app.config.root_doc:
+        for path in (ROOT / "book" / "_static").iterdir():
+            app.env.note_dependency(str(path))
+
+
 def _cache(app: Sphinx) -> Path:
     return Path(app.env.mystnb_config.execution_cache_path)  # type: ignore[attr-defined]
 
@@ -100,6 +107,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app.connect("builder-inited", _switch_off_thebe)
     app.connect("source-read", _depend_on_package)
+    app.connect("source-read", _depend_on_styles)
     app.connect("env-before-read-docs", _run_notebooks)
     app.connect("env-before-read-docs", _drop_stale_pdf)
     app.connect("doctree-read", _keep_executed_copy)

@@ -21,7 +21,8 @@ OPEN_ALL = """() => {
   document.querySelectorAll(".toggle-hidden").forEach(box => box.classList.remove("toggle-hidden"));
   document.querySelectorAll("article details").forEach(box => box.open = true);
 }"""
-NO_FADING = "* { transition: none !important }"
+# Otherwise axe measures the contrast of a drop-down that is still fading in.
+NO_FADING = "* { transition: none !important; animation: none !important }"
 # Preloading fetches stylesheets by script, which a browser forbids for local files.
 AXE_OPTIONS = {"preload": False, "resultTypes": ["violations"]}
 
