@@ -1,25 +1,16 @@
 """A program written against a release keeps working, and its seeds keep their numbers."""
 
-import inspect
 import re
-from functools import reduce
 from pathlib import Path
 
 import pytest
 from references import close, queue
+from released_names import arguments, find
 
 import qtheory as qt
 
 ROOT = Path(__file__).parent.parent
 LINES = (ROOT / "tests" / "released.txt").read_text(encoding="utf-8").splitlines()
-MARKS = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**", "KEYWORD_ONLY": ":"}
-
-
-def arguments(function):
-    return [
-        MARKS.get(p.kind.name, "") + p.name + ("" if p.default is p.empty else f"={p.default!r}")
-        for p in inspect.signature(function).parameters.values()
-    ]
 
 
 def breaks(old, new):
@@ -34,7 +25,7 @@ def breaks(old, new):
 @pytest.mark.parametrize("line", [line for line in LINES if not line.startswith("#")])
 def test_a_released_name_takes_the_same_calls(line):
     name, has_arguments, listed = line.partition("(")
-    found = reduce(getattr, name.split("."), qt)
+    found = find(name)
     if has_arguments:
         old = re.findall(r"[:*]*\w+(?:=(?:\(.*?\)|[^,]+))?", listed[:-1])
         assert breaks(old, arguments(found)) == []
@@ -50,7 +41,7 @@ def test_a_break_is_seen(new):
 
 def test_the_make_targets_stay():
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(encoding="utf-8"), re.M)
-    released = "book test test-lowest lab refresh pdf lint browser-test bench coverage clean"
+    released = "book test test-lowest lab refresh pdf exam lint browser-test bench coverage clean"
     assert set(released.split()) <= set(targets)
 
 
