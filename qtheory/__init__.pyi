@@ -6,6 +6,8 @@ from .decisions.predictions import compare_models as compare_models
 from .decisions.staffing import servers_needed as servers_needed
 from .exact.approximations import Approximation as Approximation
 from .exact.approximations import approximate as approximate
+from .exact.erlang_formulas import erlang_b as erlang_b
+from .exact.erlang_formulas import erlang_c as erlang_c
 from .exact.markov.birth_death import BirthDeath as BirthDeath
 from .exact.markov.chains import ContinuousMarkovChain as ContinuousMarkovChain
 from .exact.markov.chains import MarkovChain as MarkovChain

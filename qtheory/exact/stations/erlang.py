@@ -1,4 +1,4 @@
-"""Erlang C and Erlang A in closed form, for many queues at once. Time is in mean services."""
+"""Erlang B, C and A in closed form, for many queues at once. Time is in mean services."""
 
 from __future__ import annotations
 
@@ -41,6 +41,11 @@ def _log_kummer(x: Floats, z: Floats) -> Floats:
             tail = x + n - 1 - z + n * z / tail
         result[far] = np.log(x / tail)
     return result
+
+
+def chance_of_blocking(servers: Floats, load: Floats) -> Floats:
+    """Return Erlang B."""
+    return np.minimum(np.exp(-_log_below(servers + 1, load)), 1)
 
 
 def chance_of_waiting(servers: Floats, load: Floats) -> Floats:
