@@ -5,13 +5,16 @@ LOWEST := .venv-lowest
 # It pins an older pandas, so it gets an environment of its own.
 LINE_SOLVER := _build/line-solver
 
-.PHONY: book test test-lowest lab refresh pdf exam lint browser-test bench coverage clean
+.PHONY: book test student-test test-lowest lab refresh pdf exam lint browser-test bench coverage clean
 
 book: $(INSTALLED)  ## Run the notebooks and build the site, slides and sheets
 	$(BIN)/jupyter-book build . -W -n --keep-going
 
 test: $(INSTALLED)  ## Run the tests, the doctests and every notebook cell
 	$(BIN)/python -m pytest -n auto --dist loadscope --no-loadscope-reorder
+
+student-test: $(INSTALLED)  ## Run every chapter's download with other opening numbers
+	$(BIN)/python -m pytest -n auto tests/students
 
 test-lowest: $(LOWEST)/installed  ## Run the package's tests on the oldest versions that pyproject.toml allows
 	$(LOWEST)/bin/python -m pytest -q -n auto -o addopts=--import-mode=importlib tests \

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +23,8 @@ KINDS = ("Calculation", "Proof", "Modelling", "Code", "Data")
 LEVELS = ("warm-up", "standard", "hard")
 _MARK = re.compile(rf"\*({'|'.join(KINDS)}) · ({'|'.join(LEVELS)})\*\n\n")
 _HINT = re.compile(r"^(`{3,})\{hint\}\n:class: dropdown\n(.*?)^\1$", re.MULTILINE | re.DOTALL)
-_CHECK_LABEL = re.compile(r"# Check: (.+(?:\n# .+)*)")
+_FIGURES = "# Check the book's figures: "
+_CHECK_LABEL = re.compile(rf"(?:# Check: |{_FIGURES})(.+(?:\n# .+)*)")
 _SOLUTION_START = re.compile(r"\{solution-start\} (\S+)")
 
 
@@ -42,6 +44,27 @@ def check_label(cell: Any) -> str:
     """Return what a check cell's opening comment says it checks, or "" for any other cell."""
     found = _CHECK_LABEL.match(cell.source) if cell.cell_type == "code" else None
     return found[1].replace("\n# ", " ") if found else ""
+
+
+def checks_book_figures(cell: Any) -> bool:
+    """Whether `cell` is a check that holds only for the chapter's original opening numbers."""
+    return bool(cell.cell_type == "code" and cell.source.startswith(_FIGURES))
+
+
+def has_tag(cell: Any, tag: str) -> bool:
+    """Whether `tag` is among the tags in the cell's metadata."""
+    return tag in cell.metadata.get("tags", ())
+
+
+def parameters(source: str) -> dict[str, ast.expr]:
+    """Return each name that `source` sets to a plain value, such as 1 / 12, with its expression."""
+    return {
+        line.targets[0].id: line.value
+        for line in ast.parse(source).body
+        if isinstance(line, ast.Assign)
+        and isinstance(line.targets[0], ast.Name)
+        and not any(isinstance(node, ast.Name) for node in ast.walk(line.value))
+    }
 
 
 def solution_cells(cells: list[Any]) -> dict[str, list[Any]]:

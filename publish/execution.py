@@ -18,19 +18,25 @@ from nbclient import NotebookClient
 _MOST_KERNELS = 4
 
 
-def execute(path: Path) -> Any:
-    """Return the notebook at `path`, run from top to bottom."""
+def run_cells(notebook: Any, folder: Path) -> Any:
+    """Run `notebook` from top to bottom in `folder`, storing its outputs in it, and return it."""
     os.environ["QTHEORY_PROGRESS"] = "0"
-    notebook = nbformat.read(path, as_version=4)
     client = NotebookClient(
         notebook,
         timeout=300,
         kernel_name="python3",
         record_timing=False,
         coalesce_streams=True,
-        resources={"metadata": {"path": str(path.parent)}},
+        # With widgets in its metadata, a page would fetch their scripts from the network.
+        store_widget_state=False,
+        resources={"metadata": {"path": str(folder)}},
     )
     return client.execute()
+
+
+def execute(path: Path) -> Any:
+    """Return the notebook at `path`, run from top to bottom."""
+    return run_cells(nbformat.read(path, as_version=4), path.parent)
 
 
 def run_into_cache(paths: Sequence[Path], folder: Path) -> Iterator[tuple[Path, bool]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import nbformat
 
-from publish.chapters import ROOT, check_label, solution_cells
+from publish.chapters import ROOT, check_label, has_tag, solution_cells
 from publish.execution import execute
 
 # tests/nbval.cfg makes the same replacements.
@@ -16,6 +16,7 @@ PLACEHOLDERS = {
     '<figure class="qt-slider': "<p>Run this cell to draw the slider.</p>",
     '<figure class="qt-animation': "<p>Run this cell to play the animation.</p>",
 }
+_NOT_STORED = ("image/", "application/vnd.jupyter.widget")
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 
 
@@ -25,7 +26,7 @@ def keep_text_only(notebook: Any) -> None:
     for cell in notebook.cells:
         for output in cell.get("outputs", ()):
             data = output.get("data", {})
-            for kind in [kind for kind in data if kind.startswith("image/")]:
+            for kind in [kind for kind in data if kind.startswith(_NOT_STORED)]:
                 del data[kind]
             for opening, placeholder in PLACEHOLDERS.items():
                 if data.get("text/html", "").startswith(opening):
@@ -39,7 +40,10 @@ def fold_code(notebook: Any) -> None:
             cell.metadata["tags"] = ["hide-input", "check"]
             prompts = dict.fromkeys(("code_prompt_show", "code_prompt_hide"), f"Checked: {label}")
             cell.metadata["mystnb"] = prompts
-        if "hide-input" in cell.metadata.get("tags", ()):
+        if has_tag(cell, "your-turn"):
+            # Live controls would be dead on the site.
+            cell.metadata["tags"] = ["your-turn", "hide-input", "remove-cell"]
+        if has_tag(cell, "hide-input"):
             cell.metadata["jupyter"] = {"source_hidden": True}
 
 

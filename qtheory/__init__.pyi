@@ -51,6 +51,7 @@ from .notebook.animation import animate as animate
 from .notebook.answers import answers as answers
 from .notebook.answers import check_answer as check_answer
 from .notebook.diagrams import plot_state_diagram as plot_state_diagram
+from .notebook.explore import explore as explore
 from .notebook.formulas import formulas as formulas
 from .notebook.plots import plot_against_load as plot_against_load
 from .notebook.plots import plot_distribution as plot_distribution

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import io
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from typing import Any
-from urllib.parse import quote
-
-import matplotlib.pyplot as plt
-from matplotlib.figure import Figure
 
 from qtheory.model import checks
 from qtheory.model.display import number_text
+from qtheory.notebook.frames import Layouts, frame, image_source
 
 _MOST_FRAMES = 100
 # An inline handler, as JupyterLab and slide decks do not run scripts in an output.
@@ -44,8 +40,8 @@ class Slider:
             f'<img style="display:{"block" if i == self.start else "none"};max-width:100%;'
             f'margin:auto" data-value="{escape(caption)}" '
             f'alt="{escape(f"{self.alt} Shown for {self.label}: {caption}.")}" '
-            f'src="data:image/svg+xml,{quote(frame, safe=" =/:;,()")}">'
-            for i, (caption, frame) in enumerate(zip(self.captions, self.frames, strict=True))
+            f'src="{image_source(svg)}">'
+            for i, (caption, svg) in enumerate(zip(self.captions, self.frames, strict=True))
         )
         shown = escape(self.captions[self.start])
         return (
@@ -57,40 +53,6 @@ class Slider:
             f'oninput="{escape(_SHOW_FRAME)}"><b style="min-width:3.5em">{shown}</b></label>'
             f"{images}</figure>"
         )
-
-
-def _lay_out(figure: Figure, layouts: dict[object, list[Any]]) -> None:
-    """Give figures with the same axes the same layout, so frames draw faster and do not jitter."""
-    key = tuple(
-        (ax.get_xlim(), ax.get_ylim(), (ax.get_title() + ax.get_title("left")).count("\n"))
-        for ax in figure.axes
-    )
-    if (engine := figure.get_layout_engine()) is None:
-        return
-    if key not in layouts:
-        engine.execute(figure)
-        layouts[key] = [ax.get_position(original=True) for ax in figure.axes]
-    with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
-        figure.set_layout_engine(None)
-    for ax, position in zip(figure.axes, layouts[key], strict=True):
-        ax.set_position(position)
-
-
-def _frame(draw: Callable[[Any], object], value: object, layouts: dict[object, list[Any]]) -> str:
-    before = set(plt.get_fignums())
-    try:
-        draw(value)
-        if len(new := set(plt.get_fignums()) - before) != 1:
-            raise ValueError(
-                f"draw must make one new figure and not show it; draw({value!r}) left {len(new)}"
-            )
-        svg, figure = io.StringIO(), plt.figure(new.pop())
-        _lay_out(figure, layouts)
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    finally:
-        for number in set(plt.get_fignums()) - before:
-            plt.close(number)
-    return re.sub(r"\s+", " ", svg.getvalue()[svg.getvalue().index("<svg") :])
 
 
 def slider(
@@ -129,6 +91,6 @@ def slider(
     if start is not None and caption(start) not in captions:
         raise ValueError(f"start must be one of the values, got {start!r}")
     first = 0 if start is None else captions.index(caption(start))
-    layouts: dict[object, list[Any]] = {}
-    frames = tuple(_frame(draw, value, layouts) for value in choices)
+    layouts: Layouts = {}
+    frames = tuple(frame(partial(draw, value), f"draw({value!r})", layouts) for value in choices)
     return Slider(str(label), str(alt), captions, frames, first)

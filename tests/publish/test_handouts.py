@@ -21,6 +21,7 @@ from publish.citations import Bibliography
 from publish.handouts import handout, requirements, write_handouts
 from publish.plain_markdown import PlainMarkdown
 from publish.sheets import sheet
+from publish.student_copy import student_cells
 
 CHAPTERS = [*map(Chapter, chapter_paths())]
 BIBLIOGRAPHY = Bibliography(ROOT / "book/references.bib")
@@ -37,7 +38,7 @@ def test_a_download_has_all_the_code_and_nothing_that_only_the_site_can_show(cha
         notebook = handout(cells, plain, "", together=False)
         nbformat.validate(notebook)
         assert re.search(r"another project's.*pip install \"\./qtheory-", notebook.cells[0].source)
-        assert sources(notebook.cells, "code") == sources(cells, "code")
+        assert sources(notebook.cells, "code") == sources(student_cells(cells), "code")
         assert sources(notebook.cells, "raw") == []
         for text in sources(notebook.cells, "markdown"):
             myst = (
