@@ -52,6 +52,8 @@ bench: $(INSTALLED)  ## Measure speed beside other libraries, which it installs
 	$(PYTHON) -m venv $(LINE_SOLVER)
 	$(LINE_SOLVER)/bin/python -m pip install -q line-solver==3.0.8.0
 	$(BIN)/python -m benchmarks.networks $(LINE_SOLVER)/bin/python
+	$(MAKE) book
+	$(BIN)/python -m benchmarks.site $(RELEASE_SITE)
 
 coverage: $(INSTALLED)  ## Measure how often intervals hold the truth; ROWS="reduced plain:2" picks some
 	$(BIN)/python -m benchmarks.coverage $(ROWS)

@@ -78,7 +78,7 @@
       nameLinks(name, names);
       const taken = takeOutAnswers();
       alone();
-      const rules = document.getElementById("MJX-CHTML-styles")?.sheet.cssRules ?? [];
+      const rules = document.getElementById("maths-styles")?.sheet.cssRules ?? [];
       return { hints: taken.Hint, solutions: taken.Solution, rules: [...rules].map((r) => r.cssText) };
     },
 

@@ -19,6 +19,7 @@ from publish.answer_boxes import answer_boxes
 from publish.chapters import ROOT, Chapter
 from publish.citations import Bibliography, letter_years, register_styles
 from publish.execution import copy_from_cache, run_into_cache
+from publish.finishing import finish_site
 from publish.handouts import wheel_name, write_handouts
 from publish.hosting import colab_folder, site_address
 from publish.pdf import PDF_NAME, show_link
@@ -169,4 +170,5 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("doctree-resolved", _drop_citation_labels)
     app.connect("doctree-resolved", _keep_punctuation_with_maths)
     app.connect("build-finished", _write_materials)
+    app.connect("build-finished", finish_site)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

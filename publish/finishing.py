@@ -1,0 +1,61 @@
+"""The last pass over the pages that Sphinx wrote, which makes them quick to open."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from sphinx.application import Sphinx
+from sphinx.util import logging
+
+from publish.typeset import typeset
+
+_LOG = logging.getLogger(__name__)
+# The theme has no option to leave these out.
+_UNUSED_SCRIPTS = (
+    "mathjax/tex-chtml.js",
+    # It is 1.5 MB, and redraws as SVG the icons that the theme's font already draws.
+    "scripts/fontawesome.js",
+)
+_SEARCH_SCRIPTS = ("searchtools.js", "language_data.js", "searchindex.js")
+_MATHJAX_SETTINGS = re.compile(r"<script>window\.MathJax = [^<]*</script>")
+# The theme settles on light or dark only after the page is drawn, and then restyles all of it.
+_LATE_THEME = re.compile(r'(?<=dataset\.theme = )localStorage\.getItem\("theme"\) \|\| "\w*"')
+_EARLY_THEME = (
+    '["light", "dark"].find((mode) => mode === document.documentElement.dataset.mode) ?? '
+    '(matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light")'
+)
+
+
+def _without_scripts(head: str, names: tuple[str, ...]) -> str:
+    choice = "|".join(map(re.escape, names))
+    return re.sub(rf'<script [^>]*src="(?:[^"]*/)?(?:{choice})(?:\?[^"]*)?"></script>', "", head)
+
+
+def lighten(name: str, html: str) -> str:
+    """Return the page without the scripts that it does not use, and in its colours at once."""
+    head, end, body = html.partition("</head>")
+    unused = _UNUSED_SCRIPTS if name == "search.html" else _UNUSED_SCRIPTS + _SEARCH_SCRIPTS
+    head = _MATHJAX_SETTINGS.sub("", _without_scripts(head, unused))
+    return _LATE_THEME.sub(_EARLY_THEME, head) + end + body
+
+
+def finish(site: Path, names: list[str]) -> None:
+    """Finish the named pages of a built site. A page that is finished already is left alone."""
+    written = {name: (site / name).read_text(encoding="utf-8") for name in names}
+    pages = {name: lighten(name, html) for name, html in written.items()}
+    for name, page in typeset(pages).items():
+        pages[name] = page.html
+        for error in page.errors:
+            _LOG.warning("%s has a formula that cannot be typeset: %s", name, error)
+    for name, html in pages.items():
+        if html != written[name]:
+            (site / name).write_text(html, encoding="utf-8")
+
+
+def finish_site(app: Sphinx, error: Exception | None) -> None:
+    """Finish every page, once Sphinx has written them all."""
+    if error is None and app.builder.format == "html":
+        site = Path(app.outdir)
+        names = [f"{name}.html" for name in (*sorted(app.env.found_docs), "search", "genindex")]
+        finish(site, [name for name in names if (site / name).exists()])
