@@ -16,6 +16,7 @@ from qtheory.model import features as f
 from qtheory.model.arrivals import Poisson
 from qtheory.model.display import METRICS, Tabular, number_text
 from qtheory.model.distributions import Exponential
+from qtheory.model.hints import shown
 from qtheory.model.network import Network
 from qtheory.model.parts import overall_service
 from qtheory.model.queue import Queue, require_numeric
@@ -106,7 +107,9 @@ def _checked_method(queue: Queue, method: str | None) -> f.Method[Callable[[Queu
         )
     name = re.sub("[–_ ]", "-", default if method is None else str(method).lower())
     if name not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, got {method!r}")
+        raise ValueError(
+            f"method must be one of {', '.join(map(repr, METHODS))}, got {shown(method)}"
+        )
     if beyond := f.unhandled(queue, METHODS[name].handles):
         raise ValueError(f"method {method!r} does not take {' or '.join(beyond)}; use {default!r}")
     return METHODS[name]

@@ -19,6 +19,7 @@ from qtheory.model.checks import Floats
 from qtheory.model.display import METRICS, Tabular, number_text
 from qtheory.model.errors import NoExactSolutionError
 from qtheory.model.features import advice_to_use
+from qtheory.model.hints import Explained, shown
 from qtheory.model.parts import class_services, overall_service
 from qtheory.model.queue import Queue
 
@@ -27,7 +28,7 @@ _SIZE_BLIND = ("FCFS", "LCFS", "SIRO", "PR")
 
 
 @dataclass(frozen=True)
-class ClassTimes:
+class ClassTimes(Explained):
     """The mean time in the system and mean wait of one class."""
 
     W: float
@@ -36,15 +37,36 @@ class ClassTimes:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Solution(Tabular):
-    """The steady state of a queue: each metric as a float, and the `method` that gave it.
+    """The steady state of a queue, as `solve` returns it.
 
-    `number`, `wait` and `sojourn` are distributions in SciPy's manner. Where theory
-    gives none, asking for one raises `NoExactSolutionError`. `error` is the estimated
-    relative error in Wq of a method that refines a grid, and zero for the others.
-
-    Where service is interrupted or shared, the wait is the stay less the service time, and
-    `p_wait` is the fraction whose wait is above zero. If theory does not give that fraction,
-    asking for it raises `NoExactSolutionError`.
+    Attributes
+    ----------
+    L, Lq
+        The mean number in the system, and the mean number waiting.
+    W, Wq
+        The mean time in the system, and the mean wait. Where service is interrupted or shared,
+        the wait is the time in the system minus the service time.
+    p_empty
+        The fraction of time that the system is empty, often written P₀.
+    p_wait
+        The fraction of those who enter whose wait is above zero. If theory does not give it,
+        asking for it raises `NoExactSolutionError`.
+    p_block, p_abandon
+        The fraction of arrivals who do not enter, and of those who enter who give up.
+    entry_rate, throughput
+        Entries, and finished services, per unit time.
+    utilization
+        The mean fraction of the servers that are busy. The load ρ is `queue.load`.
+    number, wait, sojourn
+        The distributions of the number in the system, the wait and the time in the system, in
+        SciPy's manner: `number.pmf(3)`, `wait.sf(20)`, `wait.ppf(0.95)`, `sojourn.std()`. Where
+        theory gives none, asking for one raises `NoExactSolutionError`.
+    classes
+        Each class's `W` and `Wq`, by name.
+    queue, method
+        What was solved, and how.
+    error
+        The estimated relative error in Wq of a method that refines a grid, and otherwise zero.
     """
 
     queue: Queue
@@ -136,7 +158,7 @@ class Solution(Tabular):
         if (bad := sizes[(sizes < 0) | (sizes == math.inf)]).size:
             raise ValueError(f"size must be finite, and zero or more, got {bad[0]:g}")
         if of is not None and of not in names:
-            raise ValueError(f"of must be one of the queue's classes, {names}, got {of!r}")
+            raise ValueError(f"of must be one of the queue's classes, {names}, got {shown(of)}")
         index = None if of is None else names.index(of)
         if of is None and self.queue.discipline in ("PR", "PREEMPTIVE") and self.Wq:
             if len({*class_services(self.queue)}) > 1:
@@ -188,6 +210,8 @@ def _refuse_p_wait(solution: Solution) -> float:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class _WithoutPWait(Solution):
+    __doc__, _called = Solution.__doc__, "Solution"
+
     p_wait: Any = field(default=property(_refuse_p_wait), init=False, compare=False)
 
     def _known(self) -> list[str]:

@@ -6,6 +6,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from qtheory.model.batch_sizes import BatchSize, as_batch_size
 from qtheory.model.checks import Floats, Seed
 from qtheory.model.display import Description
 from qtheory.model.distributions import Distribution, Exponential
-from qtheory.model.from_scipy import as_distribution
+from qtheory.model.from_scipy import as_distribution, fitted
+from qtheory.model.hints import shown
 
 # Small enough that a chunk and what is computed from it stay in the processor's cache.
 CHUNK = 16_384
@@ -66,6 +68,23 @@ class ArrivalProcess(Description, ABC):
     def sample(self, n: int, *, seed: Seed = None) -> Floats:
         """Return the first `n` arrival times."""
         return first_times(n, self._gap_chunks(checks.generator(seed)))
+
+
+def as_process(name: str, value: Any) -> ArrivalProcess:
+    """Accept an arrival process, or a fit that holds one."""
+    if isinstance(value := fitted(value), ArrivalProcess):
+        return value
+    advice = ""
+    if isinstance(value, Real):
+        advice = f". If that is the arrival rate, write Poisson(rate={value})"
+    elif isinstance(value, Distribution):
+        advice = f". For interarrival times of that distribution, write Renewal({value!r})"
+    elif type(value).__name__ == "Log":
+        advice = ". Write Poisson(rate=log.mean_rate), or run its own arrivals with replay(log)"
+    raise TypeError(
+        f"{name} must be an arrival process, such as Poisson(rate=1) or "
+        f"Renewal(distribution), got {shown(value)}{advice}"
+    )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -15,6 +15,7 @@ from qtheory.model import checks
 from qtheory.model.checks import Floats
 from qtheory.model.display import Description
 from qtheory.model.from_scipy import ScipyDistribution
+from qtheory.model.hints import shown
 from qtheory.model.scipy_variables import as_variable
 
 Sizes = NDArray[np.int64]
@@ -143,7 +144,7 @@ def as_batch_size(value: Any) -> BatchSize:
         low, _ = variable.support("size")
         if not variable.is_discrete or low < 1 or (variable.atoms(1)[0] % 1).any():
             raise ValueError(
-                f"size must be a discrete distribution on 1, 2, ..., got {variable!r}; "
+                f"size must be a discrete distribution on 1, 2, ..., got {shown(variable)}; "
                 "loc=1 shifts one that starts at 0"
             )
         return ScipySize(value)
@@ -152,5 +153,5 @@ def as_batch_size(value: Any) -> BatchSize:
     except TypeError:
         raise TypeError(
             "size must be an int, Geometric(mean=), a {size: probability} mapping or a "
-            f"frozen scipy.stats distribution, got {value!r}"
+            f"frozen scipy.stats distribution, got {shown(value)}"
         ) from None

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qtheory.model import hints
+
 Floats = NDArray[np.float64]
 Seed = int | np.random.Generator | None
 
@@ -48,7 +50,7 @@ def real(name: str, value: Any) -> float:
         getattr(value, "is_number", False) and value.is_extended_real
     )
     if isinstance(value, bool | np.timedelta64) or not is_number:
-        raise TypeError(f"{name} must be a number, got {value!r}")
+        raise TypeError(f"{name} must be a number, got {hints.shown(value)}")
     number = float(value)
     if math.isnan(number):
         raise ValueError(f"{name} must be a number, got nan")
@@ -60,7 +62,7 @@ def positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
     number = real(name, value)
     if not math.isfinite(number) or number < 0 or (number == 0 and not allow_zero):
         bound = "zero or more" if allow_zero else "above zero"
-        raise ValueError(f"{name} must be finite and {bound}, got {value!r}")
+        raise ValueError(f"{name} must be finite and {bound}, got {hints.shown(value)}")
     return number
 
 
@@ -77,7 +79,7 @@ def probability(name: str, value: Any) -> float:
     """Return a number from 0 to 1."""
     number = float(value) if isinstance(value, bool | np.bool_) else real(name, value)
     if not 0 <= number <= 1:
-        raise ValueError(f"{name} must be a probability from 0 to 1, got {value!r}")
+        raise ValueError(f"{name} must be a probability from 0 to 1, got {hints.shown(value)}")
     return number
 
 
@@ -85,9 +87,11 @@ def whole(name: str, value: Any, *, least: int = 1, most: int | None = None) -> 
     """Return a whole number; 1e6 passes, 2.5 does not."""
     number = real(name, value)
     if not math.isfinite(number) or not number.is_integer() or number < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more, got {value!r}")
+        raise ValueError(
+            f"{name} must be a whole number, {least} or more, got {hints.shown(value)}"
+        )
     if most is not None and number > most:
-        raise ValueError(f"{name} can be at most {most:,}, got {value!r}")
+        raise ValueError(f"{name} can be at most {most:,}, got {hints.shown(value)}")
     return int(value)
 
 
@@ -144,9 +148,9 @@ def generator(seed: Seed) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
-        raise TypeError(f"seed must be an int or a numpy.random.Generator, got {seed!r}")
+        raise TypeError(f"seed must be an int or a numpy.random.Generator, got {hints.shown(seed)}")
     if seed < 0:
-        raise ValueError(f"seed must be zero or more, got {seed!r}")
+        raise ValueError(f"seed must be zero or more, got {hints.shown(seed)}")
     return np.random.default_rng(seed)
 
 

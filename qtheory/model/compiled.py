@@ -8,6 +8,8 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from qtheory.model.status import Notice
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
@@ -20,11 +22,37 @@ def _digest(layer: str) -> str:
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"
 
 
+@cache
+def _announce_compiling() -> None:
+    """Show a notice while Numba compiles our code, which it does only if it has none kept."""
+    from numba.core import event
+
+    notice = Notice("Compiling the simulator, once only. This may take half a minute.")
+    nested: list[Any] = []
+
+    def is_ours(compiling: Any) -> bool:
+        return bool(str(compiling.data["dispatcher"].py_func.__module__).startswith("qtheory."))
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, compiling: Any) -> None:
+            if not nested and is_ours(compiling):
+                notice.show()
+            nested.append(compiling)
+
+        def on_end(self, compiling: Any) -> None:
+            del nested[-1:]
+            if not nested:
+                notice.erase()
+
+    event.register("numba:compile", Announcer())
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     try:
         from numba import njit
     except ImportError:
         return function
+    _announce_compiling()
     # No fast-math, so results are the same with Numba and without.
     options |= {"nogil": True, "error_model": "numpy"}
     try:

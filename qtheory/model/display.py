@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+from qtheory.model.hints import Explained
+
 METRICS = {
     "L": "mean number in the system",
     "Lq": "mean number waiting",
@@ -77,7 +79,7 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], caption: st
     return "\n".join([plain_text(caption), *body] if caption else body)
 
 
-class Tabular:
+class Tabular(Explained):
     """A result that shows itself as one table, in a terminal and in a notebook."""
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
@@ -91,7 +93,7 @@ class Tabular:
         return html_table(*self._table())
 
 
-class Description:
+class Description(Explained):
     """A frozen dataclass whose repr is the call that builds it, defaults left out."""
 
     def _set(self, **values: object) -> None:

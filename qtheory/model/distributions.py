@@ -87,7 +87,9 @@ class Exponential(Distribution):
 
     def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
         if (mean is None) == (rate is None):
-            raise TypeError("Exponential takes exactly one of mean= and rate=")
+            raise TypeError(
+                "Exponential takes exactly one of mean= and rate=, as in Exponential(mean=4)"
+            )
         given, other = ("mean", "rate") if rate is None else ("rate", "mean")
         value = checks.parameter(given, mean if rate is None else rate)
         self._set(_given=given, **{given: value, other: checks.parameter(f"1/{given}", 1 / value)})

@@ -4,11 +4,17 @@ import inspect
 import warnings
 
 
-class UnstableQueueError(ValueError):
+class _AboutTheQueue(ValueError):
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of a traceback, since the fault is in no line of code."""
+        return [f"{type(self).__name__}: {self}"]
+
+
+class UnstableQueueError(_AboutTheQueue):
     """A steady state was asked of something that has none."""
 
 
-class NoExactSolutionError(ValueError):
+class NoExactSolutionError(_AboutTheQueue):
     """No exact method covers this queue, or it is past that method's size limit."""
 
 

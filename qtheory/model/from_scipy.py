@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from qtheory.model.checks import Floats
+from qtheory.model.display import Tabular
 from qtheory.model.distributions import Distribution, Exponential
 from qtheory.model.errors import warn
+from qtheory.model.hints import shown
 from qtheory.model.scipy_variables import Variable, as_variable, tail_index
 
 # A start this far below zero, relative to a typical value, is rounding error.
@@ -53,14 +56,38 @@ class ScipyDistribution(Distribution):
         return np.maximum(self.variable.draw(rng, size), 0)
 
 
+def fitted(value: Any) -> Any:
+    """Return the distribution or the process that a fit holds, and any other `value` as it is."""
+    if not isinstance(value, Tabular):
+        return value
+    parts = (getattr(value, name, None) for name in ("distribution", "best", "process"))
+    return next((part for part in parts if part is not None), value)
+
+
+def _advice(value: Any) -> str:
+    """Say what to write in place of something that was meant as a distribution."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return (
+            f". Write Exponential(mean={value}) or Exponential(rate={value}) for random times, "
+            f"or Deterministic({value}) for a fixed one"
+        )
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1:
+        return ". Empirical(values) makes one from observed times"
+    return {
+        "Poisson": ". Poisson counts arrivals; the time between them is Exponential(rate=...)",
+        "Log": ". Empirical(log.durations) makes one from its service times",
+        "Diagnosis": ". Its .service is the fit to the service times",
+    }.get(type(value).__name__, "")
+
+
 def as_distribution(name: str, value: Any) -> Distribution:
-    """Accept one of our distributions or one of SciPy's."""
-    if isinstance(value, Distribution):
+    """Accept one of our distributions, one of SciPy's, or a fit that holds one."""
+    if isinstance(value := fitted(value), Distribution):
         return value
     if (variable := as_variable(value)) is None:
         raise TypeError(
             f"{name} must be a distribution, such as Exponential(mean=1) or a frozen "
-            f"scipy.stats one, got {value!r}"
+            f"scipy.stats one, got {shown(value)}{_advice(value)}"
         )
     low, high = variable.support(name)
     if low < 0 and low < -_ROUNDING * variable.isf(0.5):

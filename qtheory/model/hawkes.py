@@ -15,6 +15,7 @@ from qtheory.model.arrivals import ArrivalProcess, first_times
 from qtheory.model.checks import Floats, Seed
 from qtheory.model.display import argument_text
 from qtheory.model.errors import UnstableQueueError
+from qtheory.model.hints import shown
 
 _METHODS = ("inversion", "clusters", "thinning")
 
@@ -124,7 +125,7 @@ class Hawkes(ArrivalProcess):
         "thinning" (one candidate at a time). All three are exact.
         """
         if method not in _METHODS:
-            raise ValueError(f"method must be one of {_METHODS}, got {method!r}")
+            raise ValueError(f"method must be one of {_METHODS}, got {shown(method)}")
         return first_times(n, self._gap_chunks(checks.generator(seed), method))
 
     def _gap_chunks(self, rng: np.random.Generator, method: str = "inversion") -> Iterator[Floats]:

@@ -17,6 +17,8 @@ from qtheory.model.distributions import (
     Exponential,
     Hyperexponential,
 )
+from qtheory.model.from_scipy import fitted
+from qtheory.model.hints import shown
 from qtheory.model.markov_arrivals import MarkovArrivals
 from qtheory.model.phase_type import PhaseType
 from qtheory.model.queue import CustomerClass, Queue
@@ -38,7 +40,7 @@ def _as_given(field: str, role: str, kind: Any, rate: Any, given: Any) -> Any:
         )
     if not isinstance(given.distribution if isinstance(given, Renewal) else given, kind):
         name = getattr(kind, "__name__", "PhaseType")
-        raise ValueError(f"'{field}' in notation needs a {name}, got {given!r}; 'G' takes any")
+        raise ValueError(f"'{field}' in notation needs a {name}, got {shown(given)}; 'G' takes any")
     return given
 
 
@@ -55,7 +57,7 @@ def _distribution(field: str, role: str, rate: Any, scv: Any, given: Any) -> Any
     if field not in ("M", "D") and not stages and not is_h2:
         raise ValueError(
             f"the {role} field of notation must be M, D, H2, {', '.join(kinds)} or an Erlang such "
-            f"as E3, got {field!r}"
+            f"as E3, got {shown(field)}"
         )
     if given is not None:
         raise ValueError(f"{argument}= goes with 'G' in notation; '{field}' takes {role}_rate=")
@@ -80,7 +82,8 @@ def _count(field: str, name: str) -> Any:
         return math.inf
     if not re.fullmatch(r"[0-9]+", field):
         raise ValueError(
-            f"the {name} field of notation must be a whole number or inf, got {field!r}"
+            f"the {name} field of notation must be a whole number or inf, got {shown(field)}; "
+            "write the number itself, as in 'M/M/3/10', or f'M/M/{servers}' for a variable"
         )
     return int(field)
 
@@ -117,7 +120,7 @@ def kendall(
     Hyperexponential(mean=0.5, scv=4)
     """
     if not isinstance(notation, str):
-        raise TypeError(f"notation must be a string such as 'M/M/1', got {notation!r}")
+        raise TypeError(f"notation must be a string such as 'M/M/1', got {shown(notation)}")
     # Some texts write (M/M/1):(GD/∞/∞).
     text = unicodedata.normalize("NFKC", notation)  # which reads H₂ as H2
     text = re.sub(r"[()]", "", "".join(text.split()).upper()).replace(":", "/")
@@ -136,16 +139,16 @@ def kendall(
     if not 3 <= len(fields) <= 5 or len(words) > 1:
         raise ValueError(
             "notation must read arrivals/service/servers[/capacity[/population[/discipline]]], "
-            f"such as 'M/M/1', got {notation!r}"
+            f"such as 'M/M/1', got {shown(notation)}"
         )
-    gaps = _distribution(fields[0], "arrival", arrival_rate, arrival_scv, arrivals)
+    gaps = _distribution(fields[0], "arrival", arrival_rate, arrival_scv, fitted(arrivals))
     if isinstance(gaps, Exponential):
         gaps = Poisson(rate=gaps.rate)
     names = ("servers", "capacity", "population")
     counts = {name: _count(field, name) for name, field in zip(names, fields[2:], strict=False)}
     return Queue(
         arrivals=gaps if isinstance(gaps, ArrivalProcess) else Renewal(gaps),
-        service=_distribution(fields[1], "service", service_rate, service_scv, service),
+        service=_distribution(fields[1], "service", service_rate, service_scv, fitted(service)),
         join=join,
         patience=patience,
         discipline=discipline,

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from qtheory.model import checks
+from qtheory.model import checks, hints
 from qtheory.model import network_routing as r
 from qtheory.model.arrivals import ArrivalProcess
 from qtheory.model.display import Description, html_table
 from qtheory.model.distributions import Distribution
 from qtheory.model.errors import warn
 from qtheory.model.from_scipy import as_distribution
+from qtheory.model.hints import shown
 from qtheory.model.network_arguments import by_name, checked_traffic, instance_of
 from qtheory.model.network_flows import Flow
 from qtheory.model.parts import _simplest
@@ -65,24 +66,25 @@ class Station(Description):
                 "takes a symbol or a Rota"
             )
         if not isinstance(self.discipline, str):
-            raise TypeError(f"discipline must be a string, got {self.discipline!r}")
+            raise TypeError(f"discipline must be a string, got {shown(self.discipline)}")
         if (name := self.discipline.strip().upper()) not in _DISCIPLINES:
             raise ValueError(
-                f"a station's discipline must be 'FCFS' or 'PS', got {self.discipline!r}; "
+                f"a station's discipline must be 'FCFS' or 'PS', got {shown(self.discipline)}; "
                 "servers=math.inf makes a pure delay, and a lone Queue takes other disciplines"
                 + ". In a product form, 'PS' gives the same means"
                 * (name == "LCFS-PR")
             )
         if not (self.capacity is None or np.array_equal(self.capacity, math.inf)):
             raise ValueError(
-                f"a station cannot have a capacity, got {self.capacity!r}: finite buffers, and "
-                "the blocking between stations that they cause, are not supported. A lone Queue "
-                "takes a capacity, and a population limits the number in a whole network"
+                f"a station cannot have a capacity, got {shown(self.capacity)}: finite buffers, "
+                "and the blocking between stations that they cause, are not supported. A lone "
+                "Queue takes a capacity, and a population limits the number in a whole network"
             )
         self._set(servers=server_count(self.servers), discipline=_DISCIPLINES[name], capacity=None)
 
     def replace(self, **changes: Any) -> Station:
         """Return a copy with some arguments changed."""
+        hints.require_arguments(self, changes)
         return dataclasses.replace(self, **changes)
 
 
@@ -103,7 +105,7 @@ class Traffic(Description):
 
     def __post_init__(self) -> None:
         example = "{'cpu': Exponential(mean=1)}"
-        service = by_name("service", self.service, as_distribution, example)
+        service = by_name("service", self.service, as_distribution, example, ordered=False)
         self._set(**checked_traffic(self), service=service)
         if not (self.arrivals or self.population):
             raise ValueError(
@@ -113,12 +115,16 @@ class Traffic(Description):
 
     def replace(self, **changes: Any) -> Traffic:
         """Return a copy with some arguments changed."""
+        hints.require_arguments(self, changes)
         return dataclasses.replace(self, **changes)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Network(Description):
     """Stations, and the customers who move between them.
+
+    Results depend on the order of the names in every argument but `routing`, so two networks
+    are equal only if they give them in the same order.
 
     Parameters
     ----------
@@ -294,6 +300,7 @@ class Network(Description):
         for pair in (("arrivals", "population"), ("routing", "visits")):
             if any(changes.get(name) is not None for name in pair):
                 changes = dict.fromkeys(pair) | changes
+        hints.require_arguments(self, changes)
         return dataclasses.replace(self, **changes)
 
     @property

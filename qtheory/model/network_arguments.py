@@ -8,8 +8,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from qtheory.model import checks
-from qtheory.model.arrivals import ArrivalProcess, Poisson, Renewal
+from qtheory.model.arrivals import ArrivalProcess, Poisson, Renewal, as_process
 from qtheory.model.distributions import Exponential
+from qtheory.model.hints import shown
 from qtheory.model.markov_arrivals import MarkovArrivals
 from qtheory.model.parts import _simplest
 
@@ -27,27 +28,44 @@ class _Fixed(dict[str, Any]):
         return hash(frozenset(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Fixed, (dict(self),)
+        return type(self), (dict(self),)
 
 
-def by_name(name: str, given: Any, check: Callable[[str, Any], Any], example: str) -> Any:
+class _Ordered(_Fixed):
+    """One whose order is part of the description, so that another order is not equal to it.
+
+    The order says where round trips are counted, which line `visits` stand for, which of two
+    equally busy stations is the bottleneck, and which random numbers go where.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        is_reordered = isinstance(other, _Ordered) and [*self] != [*other]
+        return False if is_reordered else super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self))
+
+
+def by_name(
+    name: str, given: Any, check: Callable[[str, Any], Any], example: str, *, ordered: bool = True
+) -> Any:
     """Return a mapping from names with each value checked, or None if none was given."""
     if given is None:
         return None
     if not isinstance(given, Mapping):
-        raise TypeError(f"{name} must be a dict such as {example}, got {given!r}")
+        raise TypeError(f"{name} must be a dict such as {example}, got {shown(given)}")
     for key in given:
         if not isinstance(key, str):
-            raise TypeError(f"the names in {name} must be strings, got {key!r}")
-    return _Fixed({key: check(f"{name}[{key!r}]", value) for key, value in given.items()})
+            raise TypeError(f"the names in {name} must be strings, got {shown(key)}")
+    kind = _Ordered if ordered else _Fixed
+    return kind({key: check(f"{name}[{key!r}]", value) for key, value in given.items()})
 
 
 def _process(name: str, process: Any) -> ArrivalProcess:
-    if not isinstance(process, ArrivalProcess):
-        raise TypeError(
-            f"{name} must be an arrival process, such as Poisson(rate=1) or "
-            f"Renewal(distribution), got {process!r}"
-        )
+    process = as_process(name, process)
     if process.mean_rate == 0:
         raise ValueError(f"the mean gap between {name} is infinite; it must be finite")
     if isinstance(process, Renewal) and isinstance(
@@ -68,7 +86,7 @@ def _chance(name: str, value: Any) -> Any:
 
 
 def _row(name: str, row: Any) -> Any:
-    return by_name(name, {} if row is None else row, _chance, "{'disk': 0.7}")
+    return by_name(name, {} if row is None else row, _chance, "{'disk': 0.7}", ordered=False)
 
 
 def _count(name: str, value: Any) -> int:
@@ -84,7 +102,7 @@ def instance_of(kind: type) -> Callable[[str, Any], Any]:
 
     def check(name: str, value: Any) -> Any:
         if not isinstance(value, kind):
-            raise TypeError(f"{name} must be a {kind.__name__}(...), got {value!r}")
+            raise TypeError(f"{name} must be a {kind.__name__}(...), got {shown(value)}")
         return value
 
     return check
@@ -102,6 +120,6 @@ def checked_traffic(given: Any) -> dict[str, Any]:
     return {
         "arrivals": by_name("arrivals", given.arrivals, _process, "{'cpu': Poisson(rate=3)}"),
         "population": by_name("population", given.population, _count, "{'cpu': 20}"),
-        "routing": by_name("routing", given.routing, _row, "{'cpu': {'disk': 0.7}}"),
+        "routing": by_name("routing", given.routing, _row, "{'cpu': {'disk': 0.7}}", ordered=False),
         "visits": by_name("visits", given.visits, _visits, "{'cpu': 1, 'disk': 4}"),
     }

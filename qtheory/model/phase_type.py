@@ -119,6 +119,7 @@ class PhaseType(Distribution):
             isinstance(other, PhaseType)
             and np.array_equal(self.initial, other.initial)
             and np.array_equal(self.generator, other.generator)
+            and len(self._matched) == len(other._matched)  # `solve` labels a stand-in as one
         )
 
     def __hash__(self) -> int:

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qtheory.model import checks
-from qtheory.model.arrivals import ArrivalProcess, Poisson, Renewal
+from qtheory.model import checks, hints
+from qtheory.model.arrivals import ArrivalProcess, Poisson, Renewal, as_process
 from qtheory.model.display import Description, argument_text, html_table
 from qtheory.model.distributions import Distribution, Exponential, Mixture
 from qtheory.model.from_scipy import as_distribution
@@ -71,7 +71,7 @@ class CustomerClass(Description):
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
-            raise TypeError(f"name must be a string, got {self.name!r}")
+            raise TypeError(f"name must be a string, got {hints.shown(self.name)}")
         self._set(share=checks.positive("share", checks.probability("share", self.share)))
         if self.service is not None:
             self._set(service=as_distribution("service", self.service))
@@ -140,13 +140,16 @@ class Queue(Description):
             self._set(patience=as_distribution("patience", self.patience))
         if self.join is not None and not callable(self.join):
             raise TypeError(
-                f"join must be a function such as lambda n: 1 / (n + 1), got {self.join!r}"
+                f"join must be a function such as lambda n: 1 / (n + 1), "
+                f"got {hints.shown(self.join)}"
             )
         most = self.servers
         if isinstance(rota := self.servers, Rota):
             most = max(rota.counts)
             if rota.period is None and rota.times[0] > 0:
-                raise ValueError(f"the rota must say how many serve at time 0, got {rota!r}")
+                raise ValueError(
+                    f"the rota must say how many serve at time 0, got {hints.shown(rota)}"
+                )
         if isinstance(self.capacity, int) and not checks.is_symbolic(most) and self.capacity < most:
             raise ValueError(
                 f"capacity counts those in service, so it must be at least servers "
@@ -155,7 +158,7 @@ class Queue(Description):
         if self.population is not None and not isinstance(self.arrivals, Poisson):
             raise ValueError(
                 "population needs Poisson arrivals, whose rate is then per idle source, "
-                f"got {self.arrivals!r}"
+                f"got {hints.shown(self.arrivals)}"
             )
         if self.discipline in ("PR", "PREEMPTIVE") and not self.classes:
             raise ValueError(
@@ -163,23 +166,19 @@ class Queue(Description):
             )
 
     def _checked_arrivals(self) -> ArrivalProcess:
-        arrivals = self.arrivals
-        if not isinstance(arrivals, ArrivalProcess):
-            raise TypeError(
-                "arrivals must be an arrival process, such as Poisson(rate=1) or "
-                f"Renewal(distribution), got {arrivals!r}"
-            )
+        arrivals = as_process("arrivals", self.arrivals)
         if isinstance(arrivals, Renewal) and isinstance(arrivals.distribution, Exponential):
             return Poisson(rate=arrivals.distribution.rate)
         return arrivals
 
     def _checked_discipline(self) -> str:
         if not isinstance(self.discipline, str):
-            raise TypeError(f"discipline must be a string, got {self.discipline!r}")
+            raise TypeError(f"discipline must be a string, got {hints.shown(self.discipline)}")
         if (name := self.discipline.strip().upper()) not in _DISCIPLINES:
             *others, last = map(repr, dict.fromkeys(_DISCIPLINES.values()))
             raise ValueError(
-                f"discipline must be {', '.join(others)} or {last}, got {self.discipline!r}"
+                f"discipline must be {', '.join(others)} or {last}, "
+                f"got {hints.shown(self.discipline)}"
             )
         return _DISCIPLINES[name]
 
@@ -188,7 +187,7 @@ class Queue(Description):
         if not isinstance(classes, Sequence) or not all(
             isinstance(kind, CustomerClass) for kind in classes
         ):
-            raise TypeError(f"classes must be a list of CustomerClass, got {classes!r}")
+            raise TypeError(f"classes must be a list of CustomerClass, got {hints.shown(classes)}")
         total = math.fsum(kind.share for kind in classes)
         if classes and abs(total - 1) > 1e-9:
             raise ValueError(f"the shares in classes must add up to 1, got {total:.10g}")
@@ -199,6 +198,7 @@ class Queue(Description):
 
     def replace(self, **changes: Any) -> Queue:
         """Return a copy with some arguments changed."""
+        hints.require_arguments(self, changes)
         return dataclasses.replace(self, **changes)
 
     @property
@@ -262,8 +262,12 @@ def require_queue(queue: object) -> Queue:
             "derive, solve, approximate, simulate or compare"
         )
     if not isinstance(queue, Queue):
-        hint = f"; kendall({queue!r}, ...) builds one" if isinstance(queue, str) else ""
-        raise TypeError(f"queue must be a Queue, got {queue!r}{hint}")
+        hint = ""
+        if isinstance(queue, str):
+            hint = f"; kendall({hints.shown(queue)}, arrival_rate=..., service_rate=...) builds one"
+        elif isinstance(getattr(queue, "queue", None), Queue):
+            hint = "; its .queue is the queue that it came from"
+        raise TypeError(f"queue must be a Queue, got {hints.shown(queue)}{hint}")
     return queue
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qtheory.model import checks, clock
 from qtheory.model.checks import Floats
 from qtheory.model.display import Description
+from qtheory.model.hints import shown
 
 MAX_SERVERS = 1_000_000
 MIDNIGHT = "midnight"
@@ -43,6 +44,7 @@ class Rota(Description):
     Nobody is cut off at the end of a shift. Idle servers leave first, and the rest as they
     finish the customer in hand, so a service starts only while fewer are busy than the rota
     asks for. A change takes effect before anything else that happens at the same instant.
+    That overtime adds to what the servers can clear, so a queue may be stable at a `load` above 1.
 
     Parameters
     ----------
@@ -107,7 +109,7 @@ class Rota(Description):
         if not counts.any():
             raise ValueError("the rota never has a server; it must have one at some time")
         if not isinstance(clear_line, bool):
-            raise TypeError(f"clear_line must be True or False, got {clear_line!r}")
+            raise TypeError(f"clear_line must be True or False, got {shown(clear_line)}")
         order = np.argsort(times)
         whole = (
             checks.whole("servers", n, least=0, most=MAX_SERVERS) for n in counts[order].tolist()

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from qtheory.model import balking, checks
+from qtheory.model import balking, checks, overtime
 from qtheory.model.errors import UnstableQueueError
 from qtheory.model.features import advice_to_use
 from qtheory.model.hawkes import Hawkes
 from qtheory.model.parts import overall_service
-from qtheory.model.queue import Queue
+from qtheory.model.queue import Queue, is_numeric
 from qtheory.model.rota import Rota
 
 # Weights that fall no faster than n to minus this power count as divergent.
@@ -33,10 +33,22 @@ def _is_never_overloaded(queue: Queue) -> bool:
     return queue.servers == math.inf or any(limit is not None for limit in limits)
 
 
+def _capacity_with_overtime(queue: Queue) -> overtime.Capacity | None:
+    """Return what a repeating rota can clear, if the servers on duty are barely enough."""
+    if not isinstance(rota := queue.servers, Rota) or rota.period is None or not is_numeric(queue):
+        return None
+    work = queue.offered_load * far_join_chance(queue)
+    if checks.is_symbolic(work) or work < overtime.MATTERS_FROM * rota.mean:
+        return None
+    return overtime.capacity(rota, overall_service(queue), work * (1 + checks.ROUNDING))
+
+
 def pressure(queue: Queue) -> float:
     """Return the load that a very long line still feels. The line drains if it is below 1."""
     if _is_never_overloaded(queue) or (chance := far_join_chance(queue)) == 0:
         return 0.0
+    if room := _capacity_with_overtime(queue):
+        return queue.offered_load * chance / room.least
     return queue.load if chance == 1 else queue.load * chance
 
 
@@ -68,10 +80,16 @@ def unstable_error(queue: Queue, far_chance: Any = None) -> UnstableQueueError:
     work = queue.offered_load * (far_join_chance(queue) if far_chance is None else far_chance)
     if isinstance(rota := queue.servers, Rota):
         needed = work if checks.is_symbolic(work) else f"{work:.6g}"
+        verdict, extra = "cannot keep up", "overtime aside"
+        if room := _capacity_with_overtime(queue):
+            extra = f"and at most {room.most:.4g} with overtime"
+            if not checks.is_one_or_more(work / room.most):
+                verdict = "may not keep up, and is too close to its limit to tell"
+                extra = f"or from {room.least:.4g} to {room.most:.4g} with overtime"
         return UnstableQueueError(
-            f"{queue.notation} cannot keep up: its work would fill {needed} servers, and the "
-            f"rota has {rota.mean:.6g} on average, overtime aside. It needs more, or a "
-            "capacity, or patience; to see how it grows, " + advice_to_use("sample_path", queue)
+            f"{queue.notation} {verdict}: its work would fill {needed} servers, and the rota has "
+            f"{rota.mean:.6g} on average, {extra}. It needs more, or a capacity, or patience; "
+            "to see how the line behaves, " + advice_to_use("sample_path", queue)
         )
     if checks.is_symbolic(work) or checks.is_symbolic(queue.servers):
         return UnstableQueueError(

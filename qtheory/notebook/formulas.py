@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from qtheory.model import checks
+from qtheory.model import checks, hints
 from qtheory.model.display import METRICS, number_text
 from qtheory.simulation.estimates import Estimate
 from qtheory.symbolic.printing import latex, metric_latex
@@ -75,7 +75,7 @@ def _value(label: str, value: Any, digits: int) -> tuple[str, str]:
     if not isinstance(value, Real | np.ndarray):
         raise TypeError(
             f"the value of {label!r} must be a SymPy expression, a number or a list of them, "
-            f"got {value!r}"
+            f"got {hints.shown(value)}"
         )
     number = checks.real(f"the value of {label!r}", value)
     return number_text(number, digits), _rounded(number, digits)
@@ -130,7 +130,7 @@ def formulas(values: Mapping[str, Any], *, columns: int = 1, digits: int = 4) ->
     W_q = 16.67
     """
     if not isinstance(values, Mapping) or not values or not all(isinstance(k, str) for k in values):
-        raise TypeError(f"values must be a dict from label to formula, got {values!r}")
+        raise TypeError(f"values must be a dict from label to formula, got {hints.shown(values)}")
     columns, digits = checks.whole("columns", columns), checks.whole("digits", digits, most=17)
     lines, cells = [], []
     for label, value in values.items():

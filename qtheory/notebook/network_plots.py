@@ -15,6 +15,7 @@ from qtheory.exact.networks.bounds import knee, throughput_bounds
 from qtheory.exact.networks.curve import throughputs
 from qtheory.model import checks
 from qtheory.model.errors import NoExactSolutionError
+from qtheory.model.hints import shown
 from qtheory.model.network import Network, Station, flows_of, require_numbers
 from qtheory.model.network_flows import Flow
 from qtheory.notebook.network_labels import ALARM, Labels
@@ -93,7 +94,7 @@ def diagram(network: Network, show: str = "flows", *, ax: Axes | None = None) ->
     """
     _require_network(network)
     if show not in ("flows", "routing"):
-        raise ValueError(f"show must be 'flows' or 'routing', got {show!r}")
+        raise ValueError(f"show must be 'flows' or 'routing', got {shown(show)}")
     stations = [*network.stations.values()]
     instead = "display the network itself for a table of its stations and routing"
     if (count := len(stations)) > MOST_STATIONS:

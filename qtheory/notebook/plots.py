@@ -18,6 +18,7 @@ from qtheory.model import checks
 from qtheory.model.display import METRICS
 from qtheory.model.distributions import Distribution
 from qtheory.model.errors import UnstableQueueError
+from qtheory.model.hints import shown
 from qtheory.model.parts import at_mean_rate
 from qtheory.model.queue import Queue, require_numeric
 from qtheory.notebook.style import BLUE, GREY, ORANGE, RED, axes_or_new
@@ -155,7 +156,7 @@ def plot_against_load(
     By default the loads run from 0.01 to 0.95. Any with no steady state are left out.
     """
     if metric not in METRICS:
-        raise ValueError(f"metric must be one of {', '.join(METRICS)}, got {metric!r}")
+        raise ValueError(f"metric must be one of {', '.join(METRICS)}, got {shown(metric)}")
     if not isinstance(queue, Queue):
         raise TypeError(f"queue must be a Queue, got {type(queue).__name__}")
     if require_numeric(queue).servers == math.inf:

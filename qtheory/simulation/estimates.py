@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from scipy.special import stdtr, stdtrit
 from qtheory.model import checks
 from qtheory.model.checks import Floats
 from qtheory.model.display import number_text
+from qtheory.model.hints import Explained
 
 BATCHES = 20
 # With fewer memories than this in a run, coverage falls below about 92%.
@@ -32,7 +34,7 @@ _TESTS_AT_ONCE = 10
 
 
 @dataclass(frozen=True, repr=False)
-class Estimate:
+class Estimate(Explained):
     """A simulated quantity: its `mean`, and a 95% interval from `low` to `high`.
 
     `value in estimate` tests the interval. When the interval cannot be trusted,
@@ -65,6 +67,19 @@ class Estimate:
 
     def __float__(self) -> float:
         return self.mean
+
+    def _refuse_arithmetic(self, other: object = 0) -> Any:
+        if not isinstance(other, Real | Estimate):
+            return NotImplemented
+        raise TypeError(
+            "an Estimate is a mean with an interval, and not one number; write .mean, as in "
+            "result.W.mean, to calculate with it or compare it"
+        )
+
+    if not TYPE_CHECKING:
+        __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _refuse_arithmetic
+        __truediv__ = __rtruediv__ = __pow__ = __round__ = _refuse_arithmetic
+        __lt__ = __le__ = __gt__ = __ge__ = _refuse_arithmetic
 
     def __format__(self, style: str) -> str:
         return format(self.mean, style) if style else repr(self)

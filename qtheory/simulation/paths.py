@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qtheory.model import checks
+from qtheory.model import checks, hints
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
 from qtheory.model.rota import Rota, changes_between
@@ -113,7 +113,7 @@ class SamplePath(Tabular):
             return self.arrival[self.entered], np.fmin(self.start, self.departure)
         if of == "service":
             return self.start, self.departure[~np.isnan(self.start)]
-        raise ValueError(f"of must be 'system', 'waiting' or 'service', got {of!r}")
+        raise ValueError(f"of must be 'system', 'waiting' or 'service', got {hints.shown(of)}")
 
     def number_at(self, t: ArrayLike, of: str = "system") -> Any:
         """Return the number in the "system", "waiting" or in "service" just after time `t`."""

@@ -12,6 +12,7 @@ from typing import Any, overload
 from qtheory.model import checks
 from qtheory.model.checks import Seed
 from qtheory.model.display import METRICS
+from qtheory.model.hints import shown
 from qtheory.model.network import Network
 from qtheory.model.queue import Queue
 from qtheory.simulation import reduction
@@ -109,7 +110,7 @@ def replicate(
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
             "executor must be a concurrent.futures executor (from a Dask client, "
-            f"client.get_executor()), got {executor!r}"
+            f"client.get_executor()), got {shown(executor)}"
         )
     if isinstance(executor, ProcessPoolExecutor):
         _require_picklable(queue)

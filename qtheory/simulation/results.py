@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from qtheory.model import checks
 from qtheory.model.checks import Floats
 from qtheory.model.display import METRICS, Tabular
+from qtheory.model.hints import Explained
 from qtheory.model.queue import Queue
 from qtheory.simulation.estimates import Estimate, estimates_table, from_stretches
 
@@ -19,7 +20,7 @@ _HEADLINE = ("L", "Lq", "W", "Wq")
 
 
 @dataclass(frozen=True)
-class Counts:
+class Counts(Explained):
     """What became of the customers. The five outcomes add up to `offered`."""
 
     offered: int
@@ -31,7 +32,7 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class ClassEstimates:
+class ClassEstimates(Explained):
     """The mean time in the system and mean wait of one class."""
 
     W: Estimate
@@ -43,11 +44,16 @@ def _exceeds(times: Floats, limit: float) -> NDArray[np.bool_]:
     return times > limit * (1 + 1e-9)
 
 
-class SimulatedTimes:
+class SimulatedTimes(Explained):
     """The distribution of a simulated time. Each answer is an `Estimate`.
 
     It rests on an evenly spaced sample of the run, of at most about a million customers.
     """
+
+    _elsewhere = (
+        "The means are the run's own Wq and W, and qt.sample_path(queue, customers).wait holds "
+        "each customer's wait"
+    )
 
     def __init__(self, stretches: Sequence[Floats], doubt: str, always_zero: bool = False) -> None:
         self._stretches = stretches
@@ -120,6 +126,10 @@ class Estimates(Tabular):
     classes: Mapping[str, ClassEstimates]
     variance_reduced: bool = field(default=False, kw_only=True)
     note: str = field(default="", kw_only=True)
+    _elsewhere = (
+        "qt.sample_path(queue, customers) keeps a record of each customer, and its time_view() is "
+        "the distribution of the number in the system"
+    )
 
     @property
     def reliable(self) -> bool:

@@ -13,6 +13,7 @@ from qtheory.model import checks, network_stability
 from qtheory.model.checks import Seed
 from qtheory.model.display import METRICS
 from qtheory.model.errors import warn
+from qtheory.model.hints import shown
 from qtheory.model.network import Network, require_numbers
 from qtheory.model.queue import Queue, require_numeric
 from qtheory.model.stability import require_stable
@@ -55,7 +56,9 @@ def checked_run(
 def checked_switch(variance_reduction: object) -> bool:
     """Refuse anything but True or False, as a string such as "no" would count as True."""
     if not isinstance(variance_reduction, bool | np.bool_):
-        raise TypeError(f"variance_reduction must be True or False, got {variance_reduction!r}")
+        raise TypeError(
+            f"variance_reduction must be True or False, got {shown(variance_reduction)}"
+        )
     return bool(variance_reduction)
 
 

@@ -15,9 +15,11 @@ from qtheory.model.arrivals import CHUNK, Poisson
 from qtheory.model.checks import Floats, Seed
 from qtheory.model.distributions import Exponential
 from qtheory.model.errors import warn
+from qtheory.model.hawkes import Hawkes
 from qtheory.model.network import Network
 from qtheory.model.queue import CustomerClass, Queue, as_rota, require_numeric
 from qtheory.model.rota import Rota, on_clock_of_run, shifted
+from qtheory.model.time_varying import TimeVaryingPoisson
 from qtheory.simulation.engines import state as k
 from qtheory.simulation.engines.choice import event_engine
 from qtheory.simulation.engines.driver import TIE_IN_GIVEN_TIMES, Driver
@@ -75,6 +77,29 @@ def _path(
         end=end,
         _schedule=schedule,
     )
+
+
+def _too_long(duration: float) -> ValueError:
+    return ValueError(
+        f"duration={duration:g} holds more than {MAX_RECORDS:,} customers, the most a path can "
+        "keep; shorten it, or use simulate"
+    )
+
+
+def _fewest_arrivals(queue: Queue, duration: float) -> float:
+    """Return a number of arrivals that all but certainly come within `duration`."""
+    arrivals = queue.arrivals
+    if queue.population is not None:
+        return 0.0
+    if isinstance(arrivals, Hawkes):
+        if arrivals.mean_cluster_size == math.inf:
+            return 0.99 * arrivals.baseline * duration
+        duration -= 1 / (arrivals.decay - arrivals.jump)  # lost by starting with no history
+    elif isinstance(arrivals, TimeVaryingPoisson):
+        duration -= duration % arrivals.period
+    if not 0 < (mean := arrivals.mean_rate * duration) < math.inf:
+        return 0.0
+    return mean - 6 * math.sqrt(mean * max(arrivals.dispersion, 1))
 
 
 @overload
@@ -135,6 +160,8 @@ def sample_path(
         raise TypeError("sample_path takes exactly one of customers= and duration=")
     end = None if duration is None else checks.positive("duration", duration)
     most = MAX_RECORDS if end else checks.whole("customers", customers, most=MAX_RECORDS)
+    if end and _fewest_arrivals(queue, end) > MAX_RECORDS:
+        raise _too_long(end)
     source, engine = Customers(queue, seed), event_engine(queue, keep_records=True)
     tally = new_tally(len(queue.classes) or 1)
     blocks: list[Block] = []
@@ -148,10 +175,7 @@ def sample_path(
             if engine.records.shape[1] < most - left:  # every source waits for a server in vain
                 break
     if end and engine.clock <= end and not left:
-        raise ValueError(
-            f"duration={end:g} holds more than {MAX_RECORDS:,} customers, the most a path can "
-            "keep; shorten it, or use simulate"
-        )
+        raise _too_long(end)
     return _path(queue, engine, blocks, 0.0, end)
 
 

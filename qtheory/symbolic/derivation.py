@@ -8,9 +8,11 @@ from typing import Any
 
 import sympy as sp
 
+from qtheory.model import hints
 from qtheory.model.display import METRICS
 from qtheory.model.features import advice_to_use
 from qtheory.model.hawkes import Hawkes
+from qtheory.model.hints import Explained
 from qtheory.model.parts import class_services
 from qtheory.model.queue import Queue
 from qtheory.symbolic.expressions import Expr, exact, no_derivation
@@ -64,7 +66,7 @@ def _aligned(relations: tuple[Expr, ...]) -> str:
     return r"\begin{aligned}" + r" \\[4pt] ".join(rows) + r"\end{aligned}"
 
 
-class _Formulas:
+class _Formulas(Explained):
     """A result that shows itself as a column of formulas."""
 
     def _shown(self) -> dict[str, Expr]:
@@ -141,7 +143,9 @@ class Derivation(_Formulas):
         if size.is_number and not (size.is_nonnegative and size.is_finite):
             raise ValueError(f"size must be finite, and zero or more, or a symbol, got {size}")
         if of is not None and of not in names:
-            raise ValueError(f"of must be one of the queue's classes, {names}, got {of!r}")
+            raise ValueError(
+                f"of must be one of the queue's classes, {names}, got {hints.shown(of)}"
+            )
         if of is None and self.queue.discipline in ("PR", "PREEMPTIVE") and self.Wq != 0:
             if len({*class_services(self.queue)}) > 1:
                 raise ValueError(

@@ -12,6 +12,7 @@ import sympy as sp
 
 from qtheory.model import balking
 from qtheory.model import features as f
+from qtheory.model.hints import shown
 from qtheory.model.parts import overall_service, simplest
 from qtheory.model.queue import Queue
 from qtheory.symbolic.derivation import equation
@@ -169,7 +170,9 @@ def first_rates(queue: Queue, states: int) -> tuple[list[Expr], list[Expr]]:
     """Return the birth rates of the first `states` states, and the death rates of one more."""
     plain = simplest(queue)
     if f.unhandled(plain, (*f.BIRTH_DEATH, f.PRIORITY)) or exact(queue.servers).free_symbols:
-        raise ValueError(f"a ladder needs a Markovian queue and a number of servers, got {queue!r}")
+        raise ValueError(
+            f"a ladder needs a Markovian queue and a number of servers, got {shown(queue)}"
+        )
     ladder = Ladder(plain)
     ladder.is_written_out = True
     count = min(states, int(ladder.top) + 1) if ladder.top.is_Integer else states

@@ -90,3 +90,17 @@ def test_times_may_be_negative_or_tied_and_services_all_zero():
     assert qt.replay([-5, -5, -4.5], 1).wait.tolist() == [0, 1, 1.5]
     with warnings.catch_warnings(action="error"):
         assert qt.replay([0.5, 1.5], 0).L == 0
+
+
+@pytest.mark.parametrize(
+    "arrivals",
+    [
+        qt.Poisson(rate=1),
+        qt.Hawkes(baseline=0.5, jump=1, decay=2),
+        qt.TimeVaryingPoisson(rate=[0, 2], period=10),
+    ],
+)
+def test_too_long_a_duration_is_refused_before_the_run(arrivals, monkeypatch):
+    monkeypatch.delattr("qtheory.simulation.tracing.event_engine")
+    with pytest.raises(ValueError, match="more than 20,000,000 customers"):
+        qt.sample_path(qt.Queue(arrivals=arrivals, service=qt.Deterministic(0.1)), duration=2.01e7)

@@ -16,13 +16,16 @@ from qtheory.model import checks
 from qtheory.model.checks import Floats
 from qtheory.model.display import number_text
 from qtheory.model.errors import NoExactSolutionError
+from qtheory.model.hints import Explained
 
 MAX_TABLE = 4_000_000
 MAX_RECURSION = 32_768
 
 
-class Law(ABC):
+class Law(Explained, ABC):
     """What the distributions of numbers and of times share."""
+
+    _called = "the distribution"
 
     @abstractmethod
     def mean(self) -> float:

@@ -17,6 +17,7 @@ from scipy.sparse import csgraph, csr_array
 from qtheory.model import checks
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
+from qtheory.model.hints import shown
 
 MAX_STATES = 2_000
 _TOLERANCE = 1e-9
@@ -57,7 +58,7 @@ class _Chain(Tabular):
     def _store(self, name: str, matrix: Floats, states: Sequence[Hashable] | None) -> None:
         labels = tuple(range(len(matrix)) if states is None else states)
         if len(set(labels)) != len(labels) or len(labels) != len(matrix):
-            raise ValueError(f"states must be {len(matrix)} different labels, got {labels!r}")
+            raise ValueError(f"states must be {len(matrix)} different labels, got {shown(labels)}")
         matrix.flags.writeable = False
         for attribute, value in ((name, matrix), ("_matrix", matrix), ("states", labels)):
             object.__setattr__(self, attribute, value)
@@ -178,7 +179,7 @@ class _Chain(Tabular):
                 return law
         raise ValueError(
             f"{name} must be one of the states, or {len(self.states)} probabilities that add up "
-            f"to 1, got {value!r}"
+            f"to 1, got {shown(value)}"
         )
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:

@@ -15,6 +15,7 @@ from qtheory.model import checks
 from qtheory.model import network_features as nf
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
+from qtheory.model.hints import shown
 from qtheory.model.network import Network, flows_of, require_numbers
 
 ASYMPTOTIC = (nf.CLOSED, *nf.ANY_STATION, *nf.ANY_SERVICE)
@@ -82,7 +83,9 @@ def throughput_bounds(
     demands, servers = _demands(network), servers_of(network)
     sizes = checks.sequence("populations", populations)
     if method not in HANDLES:
-        raise ValueError(f"method must be one of {', '.join(map(repr, HANDLES))}, got {method!r}")
+        raise ValueError(
+            f"method must be one of {', '.join(map(repr, HANDLES))}, got {shown(method)}"
+        )
     name = next(flow.name for flow in flows_of(network) if flow.size)
     largest = with_population(network, max(math.ceil(sizes.max()), 1), name)
     if beyond := nf.unhandled(largest, HANDLES[method]):

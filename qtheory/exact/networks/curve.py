@@ -11,6 +11,7 @@ from qtheory.model import checks
 from qtheory.model import network_features as nf
 from qtheory.model.checks import Floats
 from qtheory.model.errors import NoExactSolutionError
+from qtheory.model.hints import shown
 from qtheory.model.network import Network, flows_of, require_numbers
 from qtheory.model.network_stability import require_stable
 
@@ -22,7 +23,7 @@ def _closed_class(network: Network, name: str | None) -> int:
     if name is None and len(closed) == 1:
         return closed.popitem()[1]
     if name not in closed:
-        raise ValueError(f"name must be one of the closed classes, {[*closed]}, got {name!r}")
+        raise ValueError(f"name must be one of the closed classes, {[*closed]}, got {shown(name)}")
     return closed[name]
 
 

@@ -14,6 +14,7 @@ from qtheory.exact.networks.schweitzer import schweitzer
 from qtheory.model import features as f
 from qtheory.model import network_features as nf
 from qtheory.model.errors import NoExactSolutionError
+from qtheory.model.hints import shown
 from qtheory.model.network import Network, require_numbers
 from qtheory.model.network_stability import require_stable
 
@@ -72,7 +73,8 @@ def approximate_network(
     name = re.sub("[–_ ]", "-", _default(network) if method is None else str(method).lower())
     if (name := _ALIASES.get(name, name)) not in METHODS:
         raise ValueError(
-            f"for a network, method must be one of {', '.join(map(repr, METHODS))}, got {method!r}"
+            f"for a network, method must be one of {', '.join(map(repr, METHODS))}, "
+            f"got {shown(method)}"
         )
     if beyond := nf.unhandled(network, METHODS[name].handles):
         raise ValueError(f"method {name!r} does not take {' or '.join(beyond)}; {_advice(network)}")

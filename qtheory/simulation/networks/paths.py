@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qtheory.model import checks
+from qtheory.model import checks, hints
+from qtheory.model.arrivals import Poisson
 from qtheory.model.checks import Floats, Seed
 from qtheory.model.display import Tabular, number_text
 from qtheory.model.network import Network
@@ -164,7 +165,7 @@ class NetworkPath(Visits):
     def _at(self, station: str) -> NDArray[np.bool_]:
         if station not in (names := [*self.network.stations]):
             known = ", ".join(map(repr, names[:10])) + ", ..." * (len(names) > 10)
-            raise ValueError(f"station must be one of {known}, got {station!r}")
+            raise ValueError(f"station must be one of {known}, got {hints.shown(station)}")
         return self._place == names.index(station)
 
     def journey(self, customer: int) -> Visits:
@@ -237,6 +238,39 @@ def _path(layout: Layout, records: NDArray[Any], end: float) -> NetworkPath:
     )
 
 
+def _fewest_visits(layout: Layout, customers: int) -> float:
+    """Return a number of visits that so many journeys all but certainly make."""
+    flows = layout.flows
+    if any(flow.size for flow in flows):
+        return customers * layout.fewest_visits / 1.1
+    each = [float(flow.visits.sum()) for flow in flows if flow.rate]
+    if len(flows) == len(flows[0].arrivals) == 1 and np.isin(flows[0].routing, (0, 1)).all():
+        return customers * round(each[0])
+    luck = 1 + min(5 / math.sqrt(customers), 0.1)
+    if _is_steady(layout):
+        return customers * float(np.average(each, weights=[f.rate for f in flows if f.rate])) / luck
+    return customers * min(each) / 1.1
+
+
+def _is_steady(layout: Layout) -> bool:
+    """Whether the start of a path shows the rate at which it will go on making visits."""
+    processes = (process for flow in layout.flows for process in flow.arrivals.values())
+    is_poisson = all(isinstance(process, Poisson) for process in processes)
+    return is_poisson and all(law.scv < math.inf for law in layout.services)
+
+
+def _projected_visits(layout: Layout, engine: NetworkEngine, customers: int, end: float) -> float:
+    """Return the fewest visits that the path is heading for, or 0 if it is too soon to say."""
+    records, done = engine.records, customers - int(engine.clock["to_go"])
+    population = sum(flow.size for flow in layout.flows)
+    if records.size < MAX_VISITS / 50 or done < max(1000, 100 * population):
+        return 0.0
+    now = float(records["arrival"][-1])
+    if now < 100 * max(law.mean * (1 + law.scv) for law in layout.services):
+        return 0.0
+    return records.size * min(customers / done, end / now) / (1.02 + 5 / math.sqrt(done))
+
+
 def network_path(
     network: Network,
     customers: int | None = None,
@@ -256,19 +290,25 @@ def network_path(
     layout, end = Layout(network), math.inf
     if until is None:
         count = checks.whole("customers", customers, most=MAX_VISITS)
-        given, expected = f"customers={count:,}", count * layout.fewest_visits
+        given, expected = f"customers={count:,}", _fewest_visits(layout, count)
     else:
         count, end = UNLIMITED, checks.positive("duration", until)
-        given, expected = f"duration={end:g}", end * sum(flow.rate for flow in layout.flows)
+        given, expected = f"duration={end:g}", end * sum(f.rate for f in layout.flows) / 1.1
     too_many = ValueError(
         f"{given} makes more than {MAX_VISITS:,} visits to stations, the most a path can keep; "
         "lower it, or use simulate"
     )
-    if expected > 1.1 * MAX_VISITS:
+    if expected > MAX_VISITS:
         raise too_many
-    engine = NetworkEngine(layout, seed, most_records=MAX_VISITS)
+    engine, is_steady = NetworkEngine(layout, seed, most_records=MAX_VISITS), _is_steady(layout)
     with progress_bar(count if until is None else 0, "customers", progress) as bar:
-        engine.advance(count, bar.update, end)
+
+        def report(customers: int) -> None:
+            bar.update(customers)
+            if is_steady and _projected_visits(layout, engine, count, end) > MAX_VISITS:
+                raise too_many
+
+        engine.advance(count, report, end)
     if until is None and not any(flow.size for flow in layout.flows):
         engine.drain()
     if engine.records.size > MAX_VISITS:

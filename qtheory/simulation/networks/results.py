@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qtheory.model import checks
 from qtheory.model.display import Tabular
 from qtheory.model.errors import NoExactSolutionError
+from qtheory.model.hints import Explained
 from qtheory.model.network import Network
 from qtheory.simulation.estimates import Estimate, cell_text, estimates_table
 from qtheory.simulation.results import SimulatedTimes
@@ -91,7 +92,7 @@ def named_rows(
     ]
 
 
-class SimulatedNumber:
+class SimulatedNumber(Explained):
     """The distribution, over time, of the number at a station.
 
     Each answer is an `Estimate`, or a list of them if several numbers are given.

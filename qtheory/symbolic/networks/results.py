@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from qtheory.model.hints import shown
 from qtheory.model.network import Network
 from qtheory.symbolic.derivation import Steps, _Formulas
 from qtheory.symbolic.expressions import Expr, exact
@@ -109,7 +110,7 @@ class NetworkDerivation(_Means):
 
     def _require_stations(self, names: Any, example: str) -> None:
         if not isinstance(names, Mapping):
-            raise TypeError(f"give a dict such as {example}, got {names!r}")
+            raise TypeError(f"give a dict such as {example}, got {shown(names)}")
         for name in (name for name in names if name not in self.stations):
             raise ValueError(f"{name!r} is not a station; the stations are {[*self.stations]}")
 
@@ -150,7 +151,7 @@ class NetworkDerivation(_Means):
         for name, count in state.items():
             if isinstance(count, Mapping) != bool(self.classes):
                 form = "{class: count}" if self.classes else "a count"
-                raise TypeError(f"the state at {name!r} must be {form}, got {count!r}")
+                raise TypeError(f"the state at {name!r} must be {form}, got {shown(count)}")
             for kind, n in count.items() if self.classes else [(*places, count)]:
                 if self.classes and kind not in self.classes:
                     raise ValueError(f"{kind!r} is not a class; the classes are {[*self.classes]}")

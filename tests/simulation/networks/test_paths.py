@@ -6,6 +6,7 @@ from scipy import stats
 from simulated_networks import MIXED, station, tandem
 
 import qtheory as qt
+from qtheory.simulation.networks import paths
 
 CLOCKWORK = tandem(
     qt.Renewal(qt.Deterministic(1)), station(qt.Deterministic(0.5)), station(qt.Deterministic(2))
@@ -107,3 +108,27 @@ def test_sharing_that_is_cut_off_by_the_end_of_the_path():
     assert own.wait == pytest.approx([3, 3, math.nan, math.nan], nan_ok=True)
     assert own.spells()[["start", "end", "speed"]].values[-1].tolist() == [6, 8, 0.5]
     assert (own.work_at(7), own.Lq, own.utilization) == pytest.approx((5, 1, 1))
+
+
+def test_too_many_visits_are_refused_before_they_are_made(monkeypatch):
+    names = [*"abcdefghij"]
+    line = qt.Network(
+        stations=dict.fromkeys(names, station(0.5)),
+        arrivals={"a": qt.Poisson(rate=1)},
+        visits=dict.fromkeys(names, 1),
+    )
+    made = []
+    grow = paths.NetworkEngine._grow
+    monkeypatch.setattr(
+        paths.NetworkEngine, "_grow", lambda self: made.append(self.records.size) or grow(self)
+    )
+    with pytest.raises(ValueError, match="more than 10,000,000 visits"):
+        qt.sample_path(line, 1_000_010)
+    assert made == []
+    for network, options in [
+        (line, {"duration": 1.2e6}),
+        (line.replace(population={"a": 30}), {"duration": 1e6}),
+    ]:
+        with pytest.raises(ValueError, match="more than 10,000,000 visits"):
+            qt.sample_path(network, seed=1, **options)
+    assert max(made) < 500_000
