@@ -201,7 +201,11 @@ def public(value: Any) -> Any:
         function = explaining(value, value.__name__)
         function.__module__ = "qtheory"  # where pickle will look for it
         return function
-    if issubclass(value, Explained) and inspect.isfunction(value.__init__):
+    if (
+        isinstance(value, type)
+        and issubclass(value, Explained)
+        and inspect.isfunction(value.__init__)
+    ):
         value.__init__ = explaining(value.__init__, value.__name__, is_method=True)
     return value
 

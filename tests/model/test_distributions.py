@@ -62,7 +62,7 @@ def test_empirical_keeps_its_own_copy():
 @pytest.mark.parametrize(
     ("build", "error", "words"),
     [
-        (lambda: qt.Exponential(2), TypeError, "positional"),
+        (lambda: qt.Exponential(2), TypeError, "by name"),
         (lambda: qt.Exponential(mean=1, rate=1), TypeError, "exactly one"),
         (lambda: qt.Hyperexponential(mean=1, scv=0.5), ValueError, "scv"),
         (lambda: qt.Pareto(shape=1, mean=1), ValueError, "shape"),

@@ -153,8 +153,8 @@ def test_other_verbs_refuse_a_rota_by_name(verb):
         (lambda: qt.replay([0], 1, {pd.Timestamp("2025-01-01"): 1}), "only the rota has dates"),
         (lambda: qt.simulate(queue("M/M/1", 1).replace(servers={0: 2})), "does not repeat"),
         (
-            lambda: qt.simulate(queue("M/M/1", 2).replace(servers=qt.Rota([1, 3], period=2))),
-            "fill 2 servers, and the rota has 2",
+            lambda: qt.simulate(queue("M/M/1", 3).replace(servers=qt.Rota([1, 3], period=2))),
+            "fill 3 servers, and the rota has 2",
         ),
     ],
 )
