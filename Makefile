@@ -38,7 +38,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-browser-test: pdf  ## Try every page and deck in Chromium
+browser-test: pdf  ## Try every page and deck in Chromium, and the interactive parts in Firefox and WebKit
 	$(BIN)/python -m pytest -n auto --dist loadgroup tests/browser
 
 bench: $(INSTALLED)  ## Measure speed beside other libraries, which it installs

@@ -1,8 +1,12 @@
+import os
 import re
+from contextlib import ExitStack
 from pathlib import Path
 
+import drivers
 import pytest
 from axe_playwright_python.base import AXE_SCRIPT
+from tabs import PlaywrightTab
 
 from publish.browser import PATIENCE, chromium, open_file
 from publish.pdf import SITE
@@ -10,6 +14,7 @@ from publish.pdf import SITE
 AXE = (Path(__file__).parent / "serious_violations.js").read_text(encoding="utf-8")
 # Playwright matches a pattern itself, where a function would bring every request to Python.
 OUTSIDE = re.compile(r"^(?!file:|data:)")
+BROWSERS = (os.environ.get("BROWSERS") or "chromium,firefox,webkit").split(",")
 
 
 @pytest.fixture(scope="session")
@@ -47,6 +52,21 @@ def visit(browser):
     for context in contexts:
         context.close()
     assert faults == []
+
+
+@pytest.fixture(params=BROWSERS)
+def tab(request, tmp_path_factory):
+    """Run a test in each browser, through `tabs.Tab`. A missing browser is a failure."""
+    assert (SITE / "index.html").exists(), "build the site first, with `make book`"
+    with ExitStack() as stack:
+        if request.param == "chromium":
+            context = stack.enter_context(request.getfixturevalue("browser").new_context())
+            opened = PlaywrightTab(context.new_page())
+        else:
+            start = {"firefox": drivers.firefox, "webkit": drivers.webkit}[request.param]
+            opened = stack.enter_context(start(tmp_path_factory.mktemp(request.param)))
+        yield opened
+        assert opened.script_errors() == []
 
 
 @pytest.fixture
