@@ -4,6 +4,7 @@ parts:
   - caption: Before you begin
     chapters:
       - file: book/start
+      - file: book/calculator
   - caption: I. Foundations
     numbered: 2
     chapters:

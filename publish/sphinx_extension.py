@@ -14,7 +14,7 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
-from publish import subject_index
+from publish import calculator, subject_index
 from publish.answer_boxes import answer_boxes
 from publish.chapters import ROOT, Chapter
 from publish.citations import Bibliography, letter_years, register_styles
@@ -103,7 +103,8 @@ def _link_materials(app: Sphinx, doctree: nodes.document, docname: str) -> None:
         repository = app.config.html_theme_options.get("repository_url") or ""
         folder = escape(colab_folder(app.config.site_address, repository))
         colab = folder and f'<a class="colab" href="{folder}{found[1]}.ipynb">Open in Colab</a>'
-        title.parent.insert(1, nodes.raw("", _LINKS.format(found[1], colab), format="html"))
+        more = calculator.chapter_link(found[1]) + colab
+        title.parent.insert(1, nodes.raw("", _LINKS.format(found[1], more), format="html"))
 
 
 def _add_answer_boxes(app: Sphinx, doctree: nodes.document, docname: str) -> None:
@@ -152,6 +153,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     # The matrices are small, so more threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     register_styles()
+    app.setup_extension("publish.calculator")
     app.add_config_value("site_address", "", "html")
     app.connect("config-inited", _settle_address)
     app.connect("builder-inited", _switch_off_thebe)

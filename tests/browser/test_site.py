@@ -163,7 +163,9 @@ def test_no_internal_link_is_broken_and_no_launch_button_is_invented():
         tags = [*soup.find_all(href=True), *soup.find_all(src=True)]
         for link in {urlsplit(tag.get("href") or tag.get("src") or "") for tag in tags}:
             target = (file.parent / unquote(link.path)).resolve() if link.path else file
-            lacks_anchor = link.fragment and unquote(link.fragment) not in anchors.get(target, ())
+            # The calculator keeps its inputs after the #.
+            is_anchor = link.fragment and not link.fragment.startswith("model=")
+            lacks_anchor = is_anchor and unquote(link.fragment) not in anchors.get(target, ())
             if not link.scheme and (not target.exists() or lacks_anchor):
                 broken.append((file.name, link.geturl()))
     assert broken == []
