@@ -2,10 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 LOWEST := .venv-lowest
+NEWEST := .venv-newest
+UV := $(BIN)/python tests/uv_like_pip.py
+PACKAGE_TESTS := -q -n auto -o addopts=--import-mode=importlib tests \
+	--ignore tests/book --ignore tests/publish --ignore tests/projects
 # It pins an older pandas, so it gets an environment of its own.
 LINE_SOLVER := _build/line-solver
 
-.PHONY: book test student-test test-lowest lab refresh pdf exam lint browser-test bench coverage clean
+.PHONY: book test student-test install-test test-lowest test-newest release lab refresh pdf exam lint browser-test bench coverage clean
 
 book: $(INSTALLED)  ## Run the notebooks and build the site, slides and sheets
 	$(BIN)/jupyter-book build . -W -n --keep-going
@@ -17,8 +21,20 @@ student-test: $(INSTALLED)  ## Run every chapter's download with other opening n
 	$(BIN)/python -m pytest -n auto tests/students
 
 test-lowest: $(LOWEST)/installed  ## Run the package's tests on the oldest versions that pyproject.toml allows
-	$(LOWEST)/bin/python -m pytest -q -n auto -o addopts=--import-mode=importlib tests \
-		--ignore tests/book --ignore tests/publish --ignore tests/projects
+	$(LOWEST)/bin/python -m pytest $(PACKAGE_TESTS)
+
+test-newest: $(INSTALLED)  ## Run the package's tests on the newest libraries; WITH=python3.15 picks the Python
+	$(UV) venv -q --clear --python "$(or $(WITH),$(PYTHON))" $(NEWEST)
+	$(UV) pip install -q --python $(NEWEST) --upgrade -r pyproject.toml \
+		beautifulsoup4 ciw hypothesis ipywidgets pytest pytest-xdist
+	NUMBA_CACHE_DIR=$(NEWEST)/kernels $(NEWEST)/bin/python -m pytest $(PACKAGE_TESTS)
+
+install-test: $(INSTALLED)  ## Resolve the requirements for Windows and Macs, and install the bundle as a student does
+	STUDENT_PYTHON="$(or $(WITH),$(PYTHON))" $(BIN)/python -m pytest tests/installs
+
+release: $(INSTALLED)  ## Record this version and its public names, before students get it
+	$(BIN)/python -m publish.releases
+	$(BIN)/python tests/released_names.py
 
 lab: $(INSTALLED)  ## Open the chapters in JupyterLab
 	$(BIN)/jupyter-lab book
@@ -69,12 +85,14 @@ $(INSTALLED): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "This needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -r requirements.txt
-	grep == requirements.txt > $@
+	@# Only its data is read. On an Intel Mac its dependencies clash with Numba's, so it was skipped.
+	$(BIN)/python -m pip install -q --no-deps $$(grep -o '^ob-analytics==[^;]*' requirements.txt)
+	grep '^[a-z].*==' requirements.txt > $@
 
-$(LOWEST)/installed: requirements.txt pyproject.toml
-	$(PYTHON) -m venv $(LOWEST)
+$(LOWEST)/installed: $(INSTALLED)
+	$(UV) venv -q --clear --python $(BIN)/python $(LOWEST)
 	sed -n '/^dependencies/,/^fast/s/.*"\([^>]*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
 	grep -E '^(beautifulsoup4|hypothesis|networkx|pytest|pytest-xdist)==' requirements.txt >> $(LOWEST)/pins.txt
-	$(LOWEST)/bin/python -m pip install -q --no-compile -r $(LOWEST)/pins.txt
-	$(LOWEST)/bin/python -m pip install -q --no-deps $$(grep ^ciw== requirements.txt)
+	$(UV) pip install -q --python $(LOWEST) -r $(LOWEST)/pins.txt
+	$(UV) pip install -q --python $(LOWEST) --no-deps $$(grep ^ciw== requirements.txt)
 	touch $@

@@ -31,7 +31,7 @@ _LOG = logging.getLogger(__name__)
 _CHAPTER = re.compile(r"book/(\d\d-[\w-]+)")
 _LINKS = (
     '<p class="chapter-links"><a href="../slides/{0}.html">Lecture slides</a>'
-    '<a href="../sheets/{0}.ipynb" download>Problem sheet</a>'
+    '<a href="../sheets/{0}-sheet.ipynb" download>Problem sheet</a>'
     '<a href="../notebooks/{0}.ipynb" download>This chapter as a notebook</a>{1}</p>'
 )
 

@@ -31,7 +31,7 @@ def _inside(context: str, source: str) -> str:
     return f"with {context}:\n{indent(source, '    ')}"
 
 
-def _fold(cell: Any, title: str) -> Any:
+def fold(cell: Any, title: str) -> Any:
     """Fold `cell` under `title`. JupyterLab shows the first line, and Colab what follows @title."""
     cell.source = f"# @title {title}\n{cell.source}"
     cell.metadata["jupyter"] = {"source_hidden": True}
@@ -48,25 +48,25 @@ def _rewrite(cell: Any, *, in_solution: bool) -> None:
             None,
         )
         cell.metadata.pop("collapsed", None)
-        _fold(cell, "The solution's code")
+        fold(cell, "The solution's code")
     elif checks_book_figures(cell):
         cell.source = _inside("_check_book_figures()", cell.source)
-        _fold(cell, f"Check of the book's figures: {label}")
+        fold(cell, f"Check of the book's figures: {label}")
     elif label:
         cell.source = _inside(f"_check({json.dumps(label, ensure_ascii=False)})", cell.source)
-        _fold(cell, f"Check: {label}")
+        fold(cell, f"Check: {label}")
     elif has_tag(cell, "your-turn"):
         cell.metadata["tags"] = ["your-turn"]
-        _fold(cell, "The code for the controls")
+        fold(cell, "The code for the controls")
     elif has_tag(cell, "hide-input"):
-        _fold(cell, "The code for this output" if cell.outputs else "Supporting code")
+        fold(cell, "The code for this output" if cell.outputs else "Supporting code")
 
 
 def _note_of_changes(cell: Any) -> Any:
     values = parameters(cell.source)
     original = ", ".join(f"{name}={ast.unparse(value)}" for name, value in values.items())
     note = new_code_cell(f"_note_changes({original})", id="changes")
-    return _fold(note, "You can change the numbers above, and then choose Run All")
+    return fold(note, "You can change the numbers above, and then choose Run All")
 
 
 def student_cells(cells: Sequence[Any]) -> list[Any]:
@@ -88,5 +88,5 @@ def student_cells(cells: Sequence[Any]) -> list[Any]:
             cell.metadata.pop("unstable", None)
             kept.insert(kept.index(cell) + 1, _note_of_changes(cell))
     helpers = new_code_cell(_HELPERS.read_text(encoding="utf-8").rstrip(), id="helpers")
-    kept.insert(kept.index(code[0]) + 1, _fold(helpers, "Set-up for the checks and solutions"))
+    kept.insert(kept.index(code[0]) + 1, fold(helpers, "Set-up for the checks and solutions"))
     return kept

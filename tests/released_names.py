@@ -1,6 +1,6 @@
 """The public interface as lines of text, in the form of `released.txt`.
 
-At a release, `python tests/released_names.py >> tests/released.txt` adds the lines that are new.
+`make release` runs this file, which adds to `released.txt` the lines that are new.
 A result's class is often private, so its members are named through an example, as in
 `<plan>.servers`.
 """
@@ -181,4 +181,6 @@ def interface():
 
 if __name__ == "__main__":
     known = set(RELEASED.read_text(encoding="utf-8").splitlines())
-    print(*(line for line in interface() if line not in known), sep="\n")
+    if new := [line for line in interface() if line not in known]:
+        with RELEASED.open("a", encoding="utf-8") as file:
+            print(f"# Added by version {qt.__version__}.", *new, sep="\n", file=file)

@@ -39,7 +39,7 @@ def _as_given(field: str, role: str, kind: Any, rate: Any, given: Any) -> Any:
             f"in place of {role}_rate="
         )
     if not isinstance(given.distribution if isinstance(given, Renewal) else given, kind):
-        name = getattr(kind, "__name__", "PhaseType")
+        name = kind.__name__ if isinstance(kind, type) else "PhaseType"
         raise ValueError(f"'{field}' in notation needs a {name}, got {shown(given)}; 'G' takes any")
     return given
 

@@ -3,6 +3,7 @@ import math
 import ciw
 import numpy as np
 import pytest
+from ciw_inputs import in_sequence
 from references import queue
 
 import qtheory as qt
@@ -11,7 +12,7 @@ CLASSES = [qt.CustomerClass(name=name, share=share) for name, share in (("a", 0.
 
 
 def sequential(values):
-    return ciw.dists.Sequential([*values, math.inf])
+    return in_sequence([*values, math.inf])
 
 
 def ciw_waits(network, path):

@@ -4,6 +4,7 @@ from fractions import Fraction
 import ciw
 import numpy as np
 import pytest
+from ciw_inputs import in_sequence
 from references import queue
 
 import qtheory as qt
@@ -101,8 +102,8 @@ def test_the_work_is_the_same_under_all_and_srpt_holds_the_fewest(seed):
 def test_sharing_agrees_with_ciw():
     arrivals, sizes, _ = customers(5, 2, 400)
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Sequential([*np.diff(arrivals, prepend=0), math.inf])],
-        service_distributions=[ciw.dists.Sequential([*sizes])],
+        arrival_distributions=[in_sequence([*np.diff(arrivals, prepend=0), math.inf])],
+        service_distributions=[in_sequence([*sizes])],
         number_of_servers=[math.inf],
         ps_thresholds=[2],
     )

@@ -3,6 +3,7 @@ import math
 import ciw
 import numpy as np
 import pytest
+from ciw_inputs import in_sequence
 from references import close, run_python
 from simulated_networks import MIXED, station, tandem
 
@@ -27,7 +28,7 @@ def in_ciw(path):
     gaps = [np.diff(path.arrival[firsts][path.station[firsts] == n], prepend=0) for n in names]
     shared = [s.discipline == "PS" for s in stations]
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Sequential([*own, math.inf]) for own in gaps],
+        arrival_distributions=[in_sequence([*own, math.inf]) for own in gaps],
         service_distributions=[FromPath(path)] * len(names),
         number_of_servers=[math.inf if s.discipline == "PS" else s.servers for s in stations],
         ps_thresholds=[s.servers if s.discipline == "PS" else 1 for s in stations],
