@@ -27,6 +27,7 @@ from qtheory.model.display import Tabular, number_text
 from qtheory.model.distributions import Distribution
 from qtheory.model.errors import warn
 from qtheory.model.from_scipy import as_distribution
+from qtheory.simulation.progress import progress_bar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -222,7 +223,8 @@ def capacity_range(
     >>> agents.needed, agents.low, agents.high, agents.method
     (14, 12, 15, 'bootstrap')
     """
-    if isinstance(log[0] if isinstance(log, list | tuple) and log else log, Log):
+    first = log[0] if isinstance(log, list | tuple) and log else log
+    if isinstance(first, Log) or clock.are_dates(first):
         within, mean_wait = in_seconds("within", within), in_seconds("mean_wait", mean_wait)
         period = in_seconds("period", period)
     targets = _targets(service_level, within, mean_wait)
@@ -235,10 +237,14 @@ def capacity_range(
     rng = checks.generator(seed)
     records = read_records(log, service, skip_closed, rng)
     late, wait = (targets.ceilings.get(name, math.inf) for name in ("late", "Wq"))
-    promise = Promise(late, targets.within, wait, records.mean_service, vary == "speed")
-    periods, study = records.periods(period), Study(records, promise, level, rng)
-    answer = study.answer(periods)
-    shuffled, time_scale = by_shuffling(study.whole, promise, study.needed, records.in_seconds, rng)
+    with progress_bar(0, "replays", None) as bar:
+        is_speed = vary == "speed"
+        promise = Promise(late, targets.within, wait, records.mean_service, is_speed, bar.update)
+        periods, study = records.periods(period), Study(records, promise, level, rng)
+        answer = study.answer(periods)
+        shuffled, time_scale = by_shuffling(
+            study.whole, promise, study.needed, records.in_seconds, rng
+        )
     warnings = [*records.doubts, *study.warnings(answer)]
     if vary == "servers" and not study.coarse:
         top = math.ceil(max(answer.bounds.high, study.needed))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -67,6 +67,7 @@ class Promise:
     """A target, and the kind of capacity that is to meet it.
 
     `late` is the fraction who may wait beyond `within`. A target not set is infinite.
+    `on_replay` is called at each trial of a capacity, to show progress.
     """
 
     late: float
@@ -74,9 +75,11 @@ class Promise:
     mean_wait: float
     mean_service: float
     is_speed: bool
+    on_replay: Callable[[], object] = lambda: None
 
     def strain(self, runs: Sequence[Run], capacity: float) -> float:
         """Return bad service as a multiple of the most allowed."""
+        self.on_replay()
         pace = 1 / capacity if self.is_speed else self.mean_service
         late, total, count = 0, 0.0, 0
         for times, work in runs:

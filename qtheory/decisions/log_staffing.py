@@ -16,6 +16,7 @@ from qtheory.fitting.peaks import Peak, peaks
 from qtheory.fitting.rounding import coarse_clock
 from qtheory.logs.log import Log, arrival_times, mean_rate, service_times
 from qtheory.model.checks import Floats, Seed
+from qtheory.model.clock import DAY
 from qtheory.model.display import number_text
 from qtheory.model.errors import warn
 from qtheory.model.queue import MAX_SERVERS
@@ -98,12 +99,16 @@ def _failing_peak(replays: _Replays, peak: Peak, servers: int) -> str:
     )
 
 
-def _plan_advice(log: Log | ArrayLike, peak: Peak, targets: Targets, assumed: bool) -> str:
+def _plan_advice(
+    log: Log | ArrayLike, times: Floats, peak: Peak, targets: Targets, assumed: bool
+) -> str:
     first = "" if isinstance(log, Log) else "read the times with qt.read_log and "
-    service = ", service=service" * assumed
+    service = ", service=service" if assumed else ""
+    days = (times[-1] - times[0]) / DAY
+    typical = '.typical("week")' if days > 20 else '.typical("day")' if days > 2 else ""
     return (
-        f"For a number in each interval, {first}use "
-        f'qt.staffing_plan(log.intervals("{peak.interval}"), {targets.as_arguments()}{service})'
+        f"For a number in each interval, {first}use qt.staffing_plan("
+        f'log.intervals("{peak.interval}"){typical}, {targets.as_arguments()}{service})'
     )
 
 
@@ -121,7 +126,7 @@ def peak_warning(
     replays = _Replays(times[opening.kept], durations[opening.kept], targets)
     for peak in peaks(log, times, opening):
         if failure := _failing_peak(replays, peak, servers):
-            return f"{failure}. {_plan_advice(log, peak, targets, is_assumed)}"
+            return f"{failure}. {_plan_advice(log, times, peak, targets, is_assumed)}"
     return ""
 
 

@@ -3,36 +3,58 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qtheory.decisions.plan_steady import Ints
-from qtheory.logs.demand import Demand
-from qtheory.model.clock import DAY
-from qtheory.model.rota import MIDNIGHT, Rota, counted_from, shifted
+from qtheory.logs.demand import Demand, history_of
+from qtheory.model.clock import DAY, WEEK
+from qtheory.model.rota import MIDNIGHT, MONDAY, Rota, counted_from, shifted
+
+Ints = NDArray[np.int64]
 
 
 def is_daily(demand: Demand) -> bool:
     """Whether `demand` is a day with no date, which is taken to repeat."""
-    return demand.starts.dtype.kind == "m" and demand.offsets[-1] + demand.length <= DAY
+    is_short = demand.starts.dtype.kind == "m" and demand.offsets[-1] + demand.length <= DAY
+    return is_short and history_of(demand).period != WEEK
 
 
-def runs_into_next_day(demand: Demand) -> bool:
-    """Whether `demand` is a day with no date, whose last interval ends as its first begins."""
-    return demand.starts.dtype.kind != "M" and round(demand.offsets[-1] + demand.length) == DAY
+def period_of(demand: Demand) -> float | None:
+    """Return the seconds after which work carries over into the same demand again, if it does.
+
+    It does for a typical day or week, and for a day with no date that never closes.
+    """
+    is_whole_day = (
+        demand.starts.dtype.kind != "M" and round(demand.offsets[-1] + demand.length) == DAY
+    )
+    return history_of(demand).period or (DAY if is_whole_day else None)
 
 
-def from_first_start(demand: Demand, servers: Ints, *, repeats: bool) -> Rota:
-    """Return the rota, with time 0 at the first interval, and nobody on in closed hours."""
-    ends = demand.offsets + demand.length
-    closes = np.append(demand.offsets[1:], DAY if repeats else np.inf) - ends > 1e-6 * demand.length
-    times = np.append(demand.offsets, ends[closes]).tolist()
-    counts = np.pad(servers, (0, int(closes.sum()))).tolist()
-    changes = dict(zip(times, counts, strict=True))
-    return Rota(changes, period=DAY if repeats else None, clear_line=True)
+def _changes(demand: Demand, servers: Ints, period: float | None) -> dict[float, int]:
+    """Return the servers from each time on, from the first start, with none in closed hours."""
+    starts, ends = demand.offsets, demand.offsets + demand.length
+    closes = np.append(starts[1:], period or np.inf) - ends > 1e-6 * demand.length
+    times = np.append(starts, ends[closes]).tolist()
+    return dict(zip(times, np.pad(servers, (0, int(closes.sum()))).tolist(), strict=True))
+
+
+def from_first_start(demand: Demand, servers: Ints, period: float | None) -> Rota:
+    """Return the rota, with time 0 at the first interval. Those on at closing clear the line."""
+    return Rota(_changes(demand, servers, period), period=period, clear_line=True)
+
+
+def leaving_backlog(demand: Demand, servers: Ints, period: float | None) -> Rota:
+    """Return the rota under which the line waits out closed hours. It is never left unserved."""
+    changes = _changes(demand, servers, period)
+    if not period:
+        changes[max(changes)] = int(servers.max())
+    return Rota(changes, period=period)
 
 
 def on_clock_of_demand(demand: Demand, servers: Ints) -> Rota:
     """Return the rota, so that `replay` can line it up with a log."""
-    rota, first = from_first_start(demand, servers, repeats=is_daily(demand)), demand.starts[0]
-    if is_daily(demand):
-        return counted_from(shifted(rota, first.total_seconds()), MIDNIGHT)
+    history, first = history_of(demand), demand.starts[0]
+    rota = from_first_start(demand, servers, DAY if is_daily(demand) else history.period)
+    if is_daily(demand) or history.from_monday:
+        origin = MONDAY if history.from_monday else MIDNIGHT
+        return counted_from(shifted(rota, first.total_seconds()), origin)
     return counted_from(rota, first.total_seconds() if demand.starts.dtype.kind == "m" else first)

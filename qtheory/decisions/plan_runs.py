@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,9 @@ from qtheory.decisions.plan_brief import Brief
 from qtheory.decisions.plan_steady import Ints
 from qtheory.model import checks
 from qtheory.model.checks import Floats
-from qtheory.model.clock import DAY
 from qtheory.model.display import Tabular
 from qtheory.model.distributions import Exponential
+from qtheory.model.rota import Rota
 from qtheory.simulation.estimates import Estimate, cell_text, interval
 from qtheory.simulation.progress import progress_bar
 from qtheory.simulation.streams import independent_generators
@@ -32,8 +32,30 @@ ROWS_SHOWN = 48
 _FRACTIONS = ("late", "p_abandon")
 _USUAL_CUSTOMERS, _FEWEST_RUNS, _USUAL_MOST_RUNS = 10**6, 30, 2000
 _MOST_CELLS = 10**7
+_BUILT_UP, _MOST_WARM_UP = 0.99, 400
 # With fewer runs than this that saw an event, a t interval for its frequency is too narrow.
 _FEWEST_SEEN = 10
+
+
+class Course(NamedTuple):
+    """The `period` with which a run repeats the demand, and the cycles before the measured one."""
+
+    period: float | None
+    warm_up: int
+
+
+def _course(brief: Brief) -> Course:
+    """Warm up for one cycle, or for as many as long services need to build up their load."""
+    if not brief.period:
+        return Course(None, 0)
+    if not brief.uses_offered_load:
+        return Course(brief.period, 1)
+    built_up = np.cumsum(brief.age_shares)
+    intervals = np.searchsorted(built_up, _BUILT_UP * built_up[-1]) + 1
+    # Twice that time, so that the line settles as well.
+    cycles = np.ceil(2 * intervals * brief.demand.length / brief.period)
+    most = min(_MOST_WARM_UP, MAX_RECORDS // 2 // max(brief.counts.sum(), 1))
+    return Course(brief.period, int(max(min(cycles, most), 1)))
 
 
 def run_count(brief: Brief, runs: int | None) -> int:
@@ -46,6 +68,7 @@ def run_count(brief: Brief, runs: int | None) -> int:
         )
     most = max(_MOST_CELLS // len(brief.demand), _FEWEST_RUNS)
     if runs is None:
+        expected *= max(_course(brief).warm_up / 2, 1)
         return int(
             np.clip(_USUAL_CUSTOMERS / max(expected, 1), _FEWEST_RUNS, min(_USUAL_MOST_RUNS, most))
         )
@@ -59,13 +82,19 @@ def totals(
 
     A seed gives the same customers whatever the servers, so two plans differ only by design.
     """
+    rota = plan_rota.from_first_start(brief.demand, servers, brief.period)
+    return totals_under(brief, rota, _course(brief), runs, seed, progress)
+
+
+def totals_under(
+    brief: Brief, rota: Rota, course: Course, runs: int, seed: int, progress: bool | None = False
+) -> dict[str, Floats]:
+    """Return the `totals` of the last cycle of a `course`. The others only hand it their line."""
     demand, size = brief.demand, len(brief.demand)
-    repeats = plan_rota.runs_into_next_day(demand)
-    rota = plan_rota.from_first_start(demand, servers, repeats=repeats)
-    # The first of two days only hands its line to the second.
-    offsets = np.append(demand.offsets, demand.offsets + DAY) if repeats else demand.offsets
-    counts, means = (np.resize(values, offsets.size) for values in (demand.counts, brief.means))
-    shape = brief.law or demand.service or Exponential(mean=1)
+    cycles = np.arange(course.warm_up + 1) * (course.period or 0.0)
+    offsets = np.add.outer(cycles, demand.offsets).ravel()
+    counts, means = (np.resize(values, offsets.size) for values in (brief.counts, brief.means))
+    shape = brief.law or brief.own_law or Exponential(mean=1)
     arriving, serving, leaving = independent_generators(seed, 3)
     sums = {name: np.zeros((runs, size)) for name in ("arrivals", "waited", *MEASURES)}
     with progress_bar(runs, "runs", progress) as bar:
@@ -180,7 +209,7 @@ class PlanRun(Tabular):
         caption = (
             f"{self.misses.sum():,} of {size:,} intervals clearly miss the target: "
             f"{brief.targets_text()}. From {self.runs:,} runs with "
-            f"{brief.assumptions_text(brief.law or brief.demand.service)}."
+            f"{brief.assumptions_text(brief.law or brief.own_law)}."
         )
         caption += f" {ROWS_SHOWN} are shown, misses first." * (size > ROWS_SHOWN)
         return ["start", "servers", *columns, "target"], rows, caption
@@ -197,13 +226,13 @@ def simulate_plan(
             _honest(name, sums[name][:, i], arrivals[:, i])
             if count and (brief.patience or name != "p_abandon")
             else nothing
-            for i, count in enumerate(brief.demand.counts)
+            for i, count in enumerate(brief.counts)
         )
         for name in MEASURES
     }
     misses = [[value.low > most for value in found[name]] for name, most in brief.ceilings.items()]
     return PlanRun(
-        servers=servers,
+        servers=servers.copy(),
         runs=runs,
         service_level=tuple(map(_complement, found["late"])),
         Wq=found["Wq"],

@@ -29,6 +29,8 @@ _NAMES = ("late", "Wq", "W", "p_abandon")
 _MOST_SIMULATED, _MOST_SOLVED = 500, 5000
 _CUSTOMERS = 250_000
 _SAMPLED = 200
+# This step in √load moves a load by a tenth of its standard deviation.
+_ROOT_STEP = 0.05
 
 
 def has_formulas(brief: Brief) -> bool:
@@ -154,8 +156,18 @@ def _abandoning(brief: Brief, queue: Queue, seed: int) -> float:
     return (_solved(brief, queue) or _simulated(brief, queue, seed))[-1] if brief.patience else 0
 
 
+def _on_a_grid(loads: Floats) -> Floats:
+    """Round offered loads up, by a small part of a server, so that fewer need a search."""
+    roots = np.sqrt(loads)
+    step = max(_ROOT_STEP, np.ptp(roots) / (_MOST_SIMULATED - 1))
+    steps_down = np.floor((roots.max() - roots) / step)
+    return np.where(steps_down > 0, (roots.max() - step * steps_down) ** 2, loads.max())
+
+
 def _distinct(brief: Brief, *columns: Floats) -> tuple[Floats, Ints]:
     """Return the different rows of `columns`, which end with the loads and the means."""
+    if brief.uses_offered_load and columns[0].size:
+        columns = (*columns[:-2], _on_a_grid(columns[-2]), columns[-1])
     cases, which = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
     if len(cases) > _MOST_SIMULATED:
         load, mean = cases[cases[:, -2].argmax(), -2:].tolist()

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_banded
 
 from qtheory.decisions import plan_rota, plan_steady
-from qtheory.decisions.plan_brief import Brief, checked_targets, duration_law
+from qtheory.decisions.plan_brief import SHRINKAGE_ROUNDING, Brief, checked_targets, duration_law
 from qtheory.decisions.plan_steady import Ints
-from qtheory.logs.demand import Demand
+from qtheory.decisions.plan_warnings import plan_warnings
+from qtheory.logs.demand import Demand, is_unchanged, rows_to_show
 from qtheory.model import checks, clock
 from qtheory.model.checks import Floats, Seed
 from qtheory.model.display import Tabular, number_text
@@ -30,19 +30,53 @@ if TYPE_CHECKING:
     from qtheory.decisions.shifts import Cover
 
 _ROWS_SHOWN = 48
-# A lag that moves the load by this many of its standard deviations costs several points of service.
-_HARMFUL_LAG = 0.5
-# An hour's service times are longer than the rest if this many show it, this plainly.
-_ENOUGH_SERVED, _STANDARD_ERRORS, _LONGER = 30, 5, 1.1
 
 
 def _number(seed: Seed) -> int:
     return int(checks.generator(seed).integers(2**32))
 
 
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Figures:
+    """What is known of these `servers` facing the demand of this `brief`. Neither ever changes."""
+
+    brief: Brief
+    servers: Ints
+    seed: int
+    basis: str = "as given"
+    simulated: PlanRun | None = None
+
+    @cached_property
+    def steady_state(self) -> tuple[dict[str, Floats], bool]:
+        """Each measure by interval, and whether any was simulated."""
+        return plan_steady.steady_measures(self.brief, self.servers, self.seed)
+
+
+def _checked_servers(servers: ArrayLike, intervals: int) -> Ints:
+    given = np.asarray(servers)
+    if given.shape not in ((), (intervals,)):
+        raise ValueError(
+            f"servers must be one number, or one for each of the {intervals:,} intervals"
+        )
+    counts = np.broadcast_to(given, intervals).tolist()
+    return np.array([checks.whole("servers", n, least=0, most=MAX_SERVERS) for n in counts])
+
+
+def _for_demand(brief: Brief, demand: Demand) -> Brief:
+    """Return the brief with another demand, which must have intervals like its own."""
+    new, old = dataclasses.replace(brief, demand=demand), brief.demand
+    if len(new.demand) != len(old) or new.demand.length != old.length:
+        raise ValueError(
+            f"demand must have the plan's {len(old):,} intervals of {clock.length_text(old.length)}"
+        )
+    return new
+
+
 class Plan(Tabular):
     """Servers for each interval of a `demand`.
+
+    If `servers` or the demand's arrays are edited, every figure follows, and `simulated`
+    becomes None. The servers are not planned again.
 
     Attributes
     ----------
@@ -56,22 +90,51 @@ class Plan(Tabular):
         For a plan from `corrected`, a fresh simulation of it.
     """
 
-    servers: Ints
-    simulated: PlanRun | None = None
-    _brief: Brief
-    _seed: int
-    _basis: str
+    def __init__(self, demand: Demand, figures: _Figures) -> None:
+        self._demand, self._servers, self._known = demand, figures.servers.copy(), figures
+
+    @property
+    def servers(self) -> Ints:
+        """Those who must be serving in each interval."""
+        return self._servers
+
+    @servers.setter
+    def servers(self, servers: ArrayLike) -> None:
+        self._servers = _checked_servers(servers, self._servers.size)
 
     @property
     def demand(self) -> Demand:
         """The demand that is planned for."""
-        return self._brief.demand
+        return self._demand
+
+    @property
+    def _figures(self) -> _Figures:
+        """The figures for the servers and the demand as they are now."""
+        known = self._known
+        is_same_demand = is_unchanged(self._demand, known.brief.demand)
+        if not (is_same_demand and np.array_equal(self._servers, known.servers)):
+            self._known = _Figures(
+                brief=known.brief if is_same_demand else _for_demand(known.brief, self._demand),
+                servers=_checked_servers(self._servers, self._servers.size),
+                seed=known.seed,
+                basis="with edits made since planning",
+            )
+        return self._known
+
+    @property
+    def _brief(self) -> Brief:
+        return self._figures.brief
+
+    @property
+    def simulated(self) -> PlanRun | None:
+        """For a plan from `corrected`, a fresh simulation of it."""
+        return self._figures.simulated
 
     @property
     def scheduled(self) -> Ints:
         """The servers with shrinkage added, rounded up."""
         people = self.servers / (1 - self._brief.shrinkage)
-        return np.ceil(people * (1 - checks.ROUNDING)).astype(np.int64)
+        return np.ceil(people * (1 - SHRINKAGE_ROUNDING)).astype(np.int64)
 
     @property
     def hours(self) -> float:
@@ -83,28 +146,23 @@ class Plan(Tabular):
         """The `servers` as a `Rota`, in which those on at closing clear the line."""
         return plan_rota.on_clock_of_demand(self.demand, self.servers)
 
-    @cached_property
-    def _steady_state(self) -> tuple[dict[str, Floats], bool]:
-        return plan_steady.steady_measures(self._brief, self.servers, self._seed)
-
-    @property
-    def _steady(self) -> dict[str, Floats]:
-        return self._steady_state[0]
+    def _steady(self, name: str) -> Floats:
+        return self._figures.steady_state[0][name].copy()
 
     @property
     def service_level(self) -> Floats:
         """The fraction of all arrivals who are in time; with no such target, who do not wait."""
-        return 1 - self._steady["late"]
+        return 1 - self._steady("late")
 
     @property
     def Wq(self) -> Floats:
         """The mean wait."""
-        return self._steady["Wq"]
+        return self._steady("Wq")
 
     @property
     def p_abandon(self) -> Floats:
         """The fraction who give up."""
-        return self._steady["p_abandon"]
+        return self._steady("p_abandon")
 
     @property
     def occupancy(self) -> Floats:
@@ -114,32 +172,25 @@ class Plan(Tabular):
 
     def replace(self, *, servers: ArrayLike | None = None, demand: Demand | None = None) -> Plan:
         """Return the plan with other `servers`, or facing another `demand`, with no replanning."""
-        brief = self._brief if demand is None else dataclasses.replace(self._brief, demand=demand)
-        if len(brief.demand) != len(self.demand) or brief.demand.length != self.demand.length:
-            raise ValueError(
-                f"demand must have the plan's {len(self.demand):,} intervals of "
-                f"{clock.length_text(self.demand.length)}"
-            )
-        given = np.asarray(self.servers if servers is None else servers)
-        if given.shape not in ((), self.servers.shape):
-            raise ValueError(
-                f"servers must be one number, or one for each of the {len(self.demand):,} intervals"
-            )
-        counts = [
-            checks.whole("servers", count, least=0, most=MAX_SERVERS)
-            for count in np.broadcast_to(given, self.servers.shape).tolist()
-        ]
-        return Plan(servers=np.array(counts), _brief=brief, _seed=self._seed, _basis="as given")
+        figures = _Figures(
+            brief=self._brief if demand is None else _for_demand(self._brief, demand),
+            servers=_checked_servers(
+                self.servers if servers is None else servers, self.servers.size
+            ),
+            seed=self._figures.seed,
+        )
+        return Plan(self.demand if demand is None else demand, figures)
 
     def simulate(
         self, runs: int | None = None, *, seed: Seed = None, progress: bool | None = None
     ) -> PlanRun:
         """Simulate the whole plan many times, with each interval's backlog left to the next.
 
-        Each run starts empty, except that a day of clock times that never closes follows
-        another like it. Arrivals are Poisson at each interval's rate, so the error bars are
-        for the simulation alone, and not for an error in the demand. Those on duty at closing
-        clear the line. By default `runs` makes about a million customers, and is at least 30.
+        Each run starts empty, except that a typical day or week, or a day of clock times that
+        never closes, follows others like it. Arrivals are Poisson at each interval's rate, so the
+        error bars are for the simulation alone, and not for an error in the demand. Those on duty
+        at closing clear the line. By default `runs` makes about a million customers, and is at
+        least 30.
         """
         from qtheory.decisions.plan_runs import run_count, simulate_plan
 
@@ -168,9 +219,10 @@ class Plan(Tabular):
         runs = run_count(brief, runs)
         servers = corrected_servers(brief, self.servers, trim, runs, _number(rng), progress)
         fresh = simulate_plan(brief, servers, 2 * runs, _number(rng), progress)
-        return dataclasses.replace(
-            self, servers=servers, simulated=fresh, _basis="corrected for backlog"
+        figures = dataclasses.replace(
+            self._figures, servers=servers.copy(), simulated=fresh, basis="corrected for backlog"
         )
+        return Plan(self.demand, figures)
 
     def cover(
         self,
@@ -195,7 +247,7 @@ class Plan(Tabular):
         from qtheory.decisions.shifts import cheapest_cover
 
         return cheapest_cover(
-            self.demand, self.scheduled, self._brief.shrinkage, shifts, costs, most
+            self._brief.demand, self.scheduled, self._brief.shrinkage, shifts, costs, most
         )
 
     def _columns(self) -> dict[str, Any]:
@@ -221,7 +273,8 @@ class Plan(Tabular):
         return plot_plan(self.demand, self._brief.loads, self.servers, self.scheduled, ax)
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
-        brief, size = self._brief, len(self.demand)
+        brief = self._brief
+        shown, omitted = rows_to_show(self.demand, self.servers, _ROWS_SHOWN)
         unused = {
             "scheduled": not brief.shrinkage,
             "p_abandon": not brief.patience,
@@ -229,73 +282,22 @@ class Plan(Tabular):
         }
         columns = {name: values for name, values in self._columns().items() if not unused.get(name)}
         texts = {
-            name: [number_text(v, 3) for v in values[:_ROWS_SHOWN]]
-            for name, values in columns.items()
+            name: [number_text(v, 3) for v in values[shown]] for name, values in columns.items()
         }
-        law = brief.law if self.simulated is None else brief.law or self.demand.service
+        law = brief.law if self.simulated is None else brief.law or brief.own_law
         caption = (
-            f"Servers for {brief.targets_text()}, {self._basis}: {number_text(self.hours)} hours "
-            f"scheduled. It assumes {brief.assumptions_text(law)}."
+            f"Servers for {brief.targets_text()}, {self._figures.basis}: "
+            f"{number_text(self.hours)} hours scheduled. It assumes {brief.assumptions_text(law)}."
         )
         if self.simulated is not None:
-            texts["service_level"] = [
-                repr(level) for level in self.simulated.service_level[:_ROWS_SHOWN]
-            ]
+            texts["service_level"] = [repr(self.simulated.service_level[i]) for i in shown]
             caption += " The service levels are simulated, with the backlog."
-        elif self._steady_state[1]:
+        elif self._figures.steady_state[1]:
             caption += " The figures come from simulating each interval's steady state."
-        caption += f" The first {_ROWS_SHOWN} of {size:,} intervals are shown." * (
-            size > _ROWS_SHOWN
-        )
         rows = [
-            [self.demand.label(i), *row] for i, row in enumerate(zip(*texts.values(), strict=True))
+            [self.demand.label(i), *row] for i, *row in zip(shown, *texts.values(), strict=True)
         ]
-        return ["start", *texts], rows, caption
-
-
-def _lag_warning(brief: Brief) -> str:
-    """Say so if customers stay long enough for one interval's load to weigh on the next."""
-    demand, loads = brief.demand, brief.loads
-    kept = np.exp(-demand.length / brief.means)
-    mean_kept = (1 - kept) * brief.means / demand.length
-    adjoins = np.diff(demand.offsets, prepend=-np.inf) < 1.5 * demand.length
-    if plan_rota.runs_into_next_day(demand):
-        loads, kept, mean_kept, adjoins = (np.tile(v, 2) for v in (loads, kept, mean_kept, adjoins))
-        adjoins[len(demand)] = True
-    # The work in service at each end, were there a server for everyone. Each end depends on the
-    # one before alone, so the equations are tridiagonal.
-    diagonals = [np.zeros(loads.size), np.ones(loads.size), -np.roll(kept * adjoins, -1)]
-    inherited = np.roll(solve_banded((1, 1), diagonals, loads * (1 - kept)), 1) * adjoins
-    excess = np.where(loads > 0, (inherited - loads) * mean_kept / np.sqrt(loads + 1), 0)
-    if excess.max() < _HARMFUL_LAG:
-        return ""
-    return (
-        f"work left over from earlier intervals will make this plan fall short, most of all at "
-        f"{demand.label(int(excess.argmax()) % len(demand))}: each interval is planned as if it "
-        "stood alone. plan.simulate() measures the harm, and plan.corrected() mends it"
-    )
-
-
-def _pooling_warning(brief: Brief) -> str:
-    """Say so if the log's service times are pooled, and yet are longer at some time of day."""
-    demand, law = brief.demand, brief.law
-    if law is None or brief.service is not None or demand.durations is None:
-        return ""
-    hours = (demand.offsets % clock.DAY // 3600).astype(int)
-    counts = np.bincount(hours, demand.counts)
-    means = np.bincount(hours, demand.counts * demand.durations) / np.maximum(counts, 1)
-    is_plain = (means - law.mean) * np.sqrt(counts) > _STANDARD_ERRORS * np.sqrt(law.variance)
-    is_longer = is_plain & (counts >= _ENOUGH_SERVED) & (means > _LONGER * law.mean)
-    if not is_longer.any():
-        return ""
-    worst = int(np.where(is_longer, means, 0).argmax())
-    return (
-        f"this plan and its simulation give every interval the whole log's service times, of mean "
-        f"{number_text(law.mean, 4)} s, but at the time of day of "
-        f"{demand.label(int((hours == worst).argmax()))} they average "
-        f"{number_text(means[worst], 4)} s, so it will fall short then. Plan the slow hours apart, "
-        "from log.cut(hours=...)"
-    )
+        return ["start", *texts], rows, f"{caption} {omitted}".strip()
 
 
 def staffing_plan(
@@ -320,6 +322,12 @@ def staffing_plan(
     to 5,000 if `solve` covers them, as it does any patience with exponential service, and else
     up to 500, by simulation. `leave_within` uses a log's own service times, pooled over the day.
     The plan's `simulate` and `corrected` allow for backlog, and `cover` finds the shifts.
+
+    To plan ahead from many days, give it `demand.typical("day")` or `typical("week")`. If
+    services outlast an interval on average (or half of one, for a typical day or week), each
+    interval is staffed for the offered load: the mean number in service with unlimited servers,
+    which counts the work of earlier intervals. Measured service times are then pooled. In both
+    cases, measured counts that differ by no more than chance are replaced by their mean.
 
     Parameters
     ----------
@@ -369,6 +377,7 @@ def staffing_plan(
     if not demand.counts.any():
         raise ValueError("nobody arrives in any interval, so there is nothing to plan")
     servers = plan_steady.fewest_servers(brief, common := _number(seed))
-    for doubt in filter(None, [*demand.doubts, _pooling_warning(brief), _lag_warning(brief)]):
+    for doubt in plan_warnings(brief, servers, common):
         warn(doubt)
-    return Plan(servers=servers, _brief=brief, _seed=common, _basis="each interval on its own")
+    basis = "on the offered load" if brief.uses_offered_load else "each interval on its own"
+    return Plan(demand, _Figures(brief=brief, servers=servers, seed=common, basis=basis))

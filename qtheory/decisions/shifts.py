@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from qtheory.decisions.plan_rota import runs_into_next_day
+from qtheory.decisions.plan_brief import SHRINKAGE_ROUNDING
+from qtheory.decisions.plan_rota import period_of
 from qtheory.decisions.plan_steady import Ints
-from qtheory.logs.demand import Demand
+from qtheory.logs.demand import Demand, day_name
 from qtheory.model import checks, clock
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
@@ -61,8 +62,9 @@ def _by_clock(demand: Demand, name: str, stretches: Floats) -> Iterator[Offer]:
     walls = np.asarray(
         clock.spans_in_seconds(starts.tz_localize(None) - first if is_dated else starts)
     )
+    period = period_of(demand)
     repeats = starts.dtype.kind == "m" and walls[-1] - walls[0] < clock.DAY
-    repeats |= runs_into_next_day(demand)
+    repeats = period == clock.DAY or (repeats and not period)
     # A shift's day is counted from the shift's own start, so that night shifts are whole.
     days, since = np.divmod(walls - stretches[0, 0], clock.DAY)
     since += stretches[0, 0]
@@ -71,8 +73,10 @@ def _by_clock(demand: Demand, name: str, stretches: Floats) -> Iterator[Offer]:
     if repeats:
         yield Offer(name, None, worked, hours)
         return
+    days = days % 7 if period else days  # the last night of a week runs into its first day
     for day in np.unique(days[worked]).tolist():
         date = (first + pd.Timedelta(days=day)).date() if first is not None else int(day)
+        date = day_name(demand, int(day)) if period else date
         yield Offer(name, date, worked[days[worked] == day], hours)
 
 
@@ -180,6 +184,12 @@ def cheapest_cover(
         works[i, offer.intervals] = 1
     works, peak = works.T.tocsr(), int(needed.max())
     upper = np.floor([min(limits.get(offer.name, peak), peak) for offer in offers])
+    if (is_overtime := (works.sum(axis=1) == 0) & (demand.counts == 0) & (needed > 0)).any():
+        warn(
+            f"no shift works at {demand.label(int(is_overtime.argmax()))}, when nobody arrives but "
+            "services are still in progress. They are left to overtime, which the cost omits"
+        )
+        needed = np.where(is_overtime, 0, needed)
     if (short := works @ upper < needed).any():
         i = int(short.argmax())
         why = "no shift works the whole of it; add one, or make one longer"
@@ -211,7 +221,7 @@ def cheapest_cover(
         cost=float(price @ people),
         scheduled=scheduled,
         needed=needed,
-        servers=np.floor(scheduled * (1 - shrinkage) * (1 + checks.ROUNDING)).astype(np.int64),
+        servers=np.floor(scheduled * (1 - shrinkage) * (1 + SHRINKAGE_ROUNDING)).astype(np.int64),
         _demand=demand,
         _chosen=chosen,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -14,7 +15,7 @@ from qtheory.decisions.targets import Targets, UnreachableError, fewest, in_seco
 from qtheory.exact import solution
 from qtheory.exact.solver import solve
 from qtheory.logs.log import Log, refuse_demand
-from qtheory.model import checks, stability
+from qtheory.model import checks, clock, stability
 from qtheory.model.balking import join_chance
 from qtheory.model.checks import Seed
 from qtheory.model.distributions import Distribution
@@ -54,11 +55,16 @@ def _measures(
     ]
 
 
-def _with_servers(queue: Queue, servers: int) -> Queue:
+def _own_servers(queue: Queue) -> float:
+    return max(rota.counts) if (rota := as_rota(queue.servers)) else queue.servers
+
+
+def _with_servers(queue: Queue, servers: int, targets: Targets) -> Queue:
+    """Return the queue with `servers`, and with its waiting places unless the capacity is fixed."""
     if queue.capacity is None:
         return queue.replace(servers=servers)
-    own = max(rota.counts) if (rota := as_rota(queue.servers)) else int(queue.servers)
-    return queue.replace(servers=servers, capacity=servers + queue.capacity - own)
+    capacity = targets.capacity or servers + queue.capacity - int(_own_servers(queue))
+    return queue.replace(servers=servers, capacity=capacity)
 
 
 def _without_service_noise(run: Any, targets: Targets) -> list[Any]:
@@ -101,7 +107,7 @@ def _search(queue: Queue, targets: Targets, seed: int, guess: int) -> tuple[int,
     doubts = {}
 
     def is_enough(servers: int) -> bool:
-        trial = _with_servers(queue, servers)
+        trial = _with_servers(queue, servers, targets)
         try:
             measures = _measures(solve(trial), targets, solved_late_or_lost)
         except UnstableQueueError:
@@ -111,7 +117,16 @@ def _search(queue: Queue, targets: Targets, seed: int, guess: int) -> tuple[int,
             return is_met
         return all(value <= ceiling for value, ceiling in measures)
 
-    needed = fewest(is_enough, guess, MAX_SERVERS)
+    if queue.capacity is None or targets.capacity is None:
+        needed = fewest(is_enough, guess, MAX_SERVERS)
+    else:
+        try:
+            needed = fewest(is_enough, guess, min(targets.capacity, MAX_SERVERS))
+        except UnreachableError:
+            raise UnreachableError(
+                f"no number of servers meets the target with a capacity of {targets.capacity:,}, "
+                "even one for every place. Raise capacity=, or relax the target"
+            ) from None
     return needed, doubts.get(needed) or doubts.get(needed - 1, "")
 
 
@@ -129,7 +144,7 @@ def _without_help_from_losses(queue: Queue, targets: Targets) -> list[tuple[Queu
     if queue.patience and "p_abandon" not in ceilings:
         uncapped |= {"patience": None}
     if ceilings and uncapped:
-        tests.append((queue.replace(**uncapped), Targets(ceilings, 0)))
+        tests.append((queue.replace(**uncapped), Targets(ceilings, 0, capacity=targets.capacity)))
     return tests
 
 
@@ -169,7 +184,7 @@ def _for_queue(queue: Queue, targets: Targets, lost: str | None, seed: Seed) -> 
     service = overall_service(queue)
     common = int(checks.generator(seed).integers(2**32))
     try:
-        has_no_line = queue.capacity == queue.servers
+        has_no_line = queue.capacity == queue.servers or targets.capacity is not None
         targets.require_time_to_serve(service.mean, service.sf, waits_can_vanish=has_no_line)
         _require_reachable(queue, targets)
         lenient = strict = _search(queue, targets, common, math.ceil(work))
@@ -185,20 +200,46 @@ def _for_queue(queue: Queue, targets: Targets, lost: str | None, seed: Seed) -> 
         if lost == "late":
             raise ValueError(
                 'no number of servers meets the target with lost="late", as too many customers '
-                "balk even when a server is free"
+                "balk or are turned away even when a server is free"
             ) from None
         other = "no number is enough"
     needed, doubt = strict if lost == "late" else lenient
     if doubt:
         warn(f"the answer {needed:,} is uncertain: {doubt}")
     if other and lost is None:
+        losses = _losses_text(_with_servers(queue, needed, targets), common)
         warn(
-            f"the answer {needed:,} meets the target only by losing "
-            f"{_losses_text(_with_servers(queue, needed), common)} of the customers, who give up "
-            f'or never enter. With lost="late" that is no help, and {other}; lost="on time" '
-            "keeps this answer and drops the warning"
+            f"the answer {needed:,} meets the target only by losing {losses} of the customers, "
+            f'who give up or never enter. With lost="late" that is no help, and {other}; '
+            'lost="on time" keeps this answer and drops the warning'
         )
+    if warning := _capacity_warning(queue, targets, lost, common, needed):
+        warn(warning)
     return needed
+
+
+def _capacity_warning(
+    queue: Queue, targets: Targets, lost: str | None, seed: int, needed: int
+) -> str:
+    """Say so if the answer gained or lost places with its servers, and that changed it."""
+    places, own = queue.capacity, _own_servers(queue)
+    if targets.capacity or places is None or own in (places, needed):
+        return ""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        try:
+            fixed = _for_queue(queue, replace(targets, capacity=places), lost, seed)
+        except ValueError:
+            outcome = "no number of servers is enough"
+        else:
+            if fixed == needed:
+                return ""
+            outcome = f"{fixed:,} are needed"
+    assumed = needed + places - int(own)
+    return (
+        f"the answer {needed:,} keeps the queue's {places - int(own):,} waiting places, and so "
+        f"has {assumed:,} places in all. If the total is fixed, as with telephone lines, say so: "
+        f"with capacity={places}, {outcome}. If it is not, capacity={assumed} drops this warning"
+    )
 
 
 def servers_needed(
@@ -211,6 +252,7 @@ def servers_needed(
     mean_stay: Any = None,
     p_block: float | None = None,
     p_abandon: float | None = None,
+    capacity: int | None = None,
     lost: str | None = None,
     service: Distribution | None = None,
     skip_closed: bool = True,
@@ -219,7 +261,8 @@ def servers_needed(
     """Return the fewest servers that meet every target given.
 
     A queue's own number of servers is ignored, but its number of waiting places is kept:
-    M/M/1/1 stands for M/M/k/k. It is solved exactly if it can be, and else simulated until
+    M/M/1/1 stands for M/M/k/k. To fix the total number of places, give `capacity`.
+    The queue is solved exactly if it can be, and else simulated until
     the interval clears the target, with variance reduction for a mean wait or stay. If 16
     million customers leave that unclear, the answer errs on the side of more servers and
     comes with a warning.
@@ -227,7 +270,7 @@ def servers_needed(
     A `Log`, or an array of arrival times, is replayed, so the answer is what that one stretch
     of time needed. Those who gave up are demand: in the replay they wait to be served. If the
     log has a peak at which the answer fails, a warning says so and names `staffing_plan`.
-    For a `Log`, a target's time is in seconds, a time span, or text such as "4h".
+    For a `Log` or date-times, a target's time is in seconds, a time span, or text such as "4h".
 
     Parameters
     ----------
@@ -238,6 +281,10 @@ def servers_needed(
     mean_wait, mean_stay, p_block, p_abandon
         The most that Wq, W or that fraction may be. A replay loses nobody, so a log takes
         neither fraction.
+    capacity
+        For a queue: the number of places, in service and waiting together, whatever the number
+        of servers, as with a call centre's telephone lines. Without it, a warning says if
+        holding the queue's own capacity fixed would change the answer.
     lost
         How to count customers who give up, balk or are turned away. With "on time", giving
         up within the limit is good service, and those who never enter are left out. With
@@ -269,7 +316,7 @@ def servers_needed(
     13
     """
     refuse_demand(queue, "servers_needed")
-    if isinstance(queue, Log):
+    if isinstance(queue, Log) or (not isinstance(queue, Queue) and clock.are_dates(queue)):
         within, leave_within = (
             in_seconds("within", within),
             in_seconds("leave_within", leave_within),
@@ -292,10 +339,16 @@ def servers_needed(
     if isinstance(queue, Log) or np.ndim(queue) == 1:  # type: ignore[arg-type]
         from qtheory.decisions.log_staffing import servers_for_log
 
+        if capacity is not None:
+            raise TypeError("capacity is for a Queue: the replay of a log turns nobody away")
         log: Any = queue
         return servers_for_log(
             log, targets, lost=lost, service=service, skip_closed=skip_closed, seed=seed
         )
     if service is not None:
         raise TypeError("service is for a log; a Queue has its own")
-    return _for_queue(require_numeric(queue), targets, lost, seed)
+    queue = require_numeric(queue)
+    if capacity is not None:
+        targets = replace(targets, capacity=checks.whole("capacity", capacity))
+        queue = queue.replace(servers=1, capacity=targets.capacity)
+    return _for_queue(queue, targets, lost, seed)

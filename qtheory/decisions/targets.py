@@ -21,12 +21,14 @@ class Targets:
     """The most that each measure of bad service may be.
 
     "late" is among those who enter, and "late or lost" among all who come. To be late is to
-    wait longer than `within` or, if `on_stay`, to be in the system longer than that.
+    wait longer than `within` or, if `on_stay`, to be in the system longer than that. A `capacity`
+    is the total number of places, if it is not to change with the servers.
     """
 
     ceilings: dict[str, float]
     within: float
     on_stay: bool = False
+    capacity: int | None = None
 
     @property
     def limit(self) -> float:
@@ -64,7 +66,7 @@ class Targets:
 def in_seconds(name: str, time: Any) -> Any:
     """Return a time span, or text such as "4h", as seconds, and anything else as it is."""
     if isinstance(time, str):
-        return clock.length_in_seconds(name, time)
+        return clock.length_in_seconds(name, time, allow_zero=True)
     seconds = clock.spans_in_seconds(time)
     return float(seconds) if seconds is not time and not seconds.ndim else time
 
@@ -80,9 +82,10 @@ def read_targets(
             "service_level and within go together: 80% within 20 seconds, say. For the time in "
             "the system, give leave_within in place of within"
         )
-    for name, value in {"within": within, "leave_within": leave_within, **others}.items():
+    means = {name: value for name, value in others.items() if name.startswith("mean_")}
+    for name, value in {"within": within, "leave_within": leave_within, **means}.items():
         # NumPy's time spans pass for whole numbers, of whatever their unit is.
-        if checks.holds_times(value, "m"):
+        if isinstance(value, str) or checks.holds_times(value, "m"):
             raise TypeError(f"{name} must be a number, in the service time's unit, got {value!r}")
     ceilings = {}
     for name, value in {"service_level": service_level, **others}.items():

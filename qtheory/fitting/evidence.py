@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from qtheory.logs.log import Log, doubts
+from qtheory.logs.log import Log
 
 
 def log_doubts(log: Log | ArrayLike) -> list[str]:
     """Return the reasons to doubt any answer from `log`, each with no full stop."""
-    return [text.rstrip(".") for text in doubts(log)] if isinstance(log, Log) else []
+    return [text.rstrip(".") for text in log.doubts] if isinstance(log, Log) else []
 
 
 def usual_service(log: Log | ArrayLike) -> float:

@@ -144,7 +144,7 @@ def _from_log(log: Log) -> tuple[Floats, Flags]:
 
 
 def _from_arrays(waits: ArrayLike, gave_up: ArrayLike) -> tuple[Floats, Flags]:
-    times = checks.sequence("waits", clock.spans_in_seconds(waits))
+    times = checks.sequence("waits", clock.lengths_in_seconds("waits", waits))
     flags = np.asarray(gave_up)
     if flags.shape != times.shape:
         raise ValueError(f"gave_up has {flags.size:,} entries and waits has {times.size:,}")

@@ -54,14 +54,20 @@ def text_column(parts: Sequence[pa.Array]) -> Any:
 
 @dataclass
 class Columns:
-    """The wanted columns, indexed by row number as a spreadsheet counts, and what was noticed."""
+    """The wanted columns, indexed by row number as a spreadsheet counts, and what was noticed.
+
+    `alarms` are doubts so grave that `read_log` warns of them at once. It cannot refuse the file,
+    since the first release read such files.
+    """
 
     frame: pd.DataFrame = field(default_factory=pd.DataFrame)
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
     faults: dict[Any, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    alarms: list[str] = field(default_factory=list)
     bad_texts: Counter[str] = field(default_factory=Counter)
+    is_access_log: bool = False
 
     def is_text(self, name: Any) -> bool:
         """Whether a column holds text, and not numbers, date-times or time spans."""

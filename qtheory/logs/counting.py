@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from qtheory.logs.demand import Demand
+from qtheory.logs.demand import Demand, with_history
+from qtheory.logs.history import History
 from qtheory.logs.local_clock import DAY, SECOND, LocalClock, Ticks
 from qtheory.logs.windows import time_inside
 from qtheory.model.checks import Floats
@@ -42,11 +43,13 @@ def _open_shares(starts: Ticks, length: int, ticks: Ticks, counts: Ticks) -> Flo
     return np.where(is_busy, (closes - opens) / length, 1.0)
 
 
+def _is_cut_short(shares: Floats, counts: Floats) -> NDArray[np.bool_]:
+    """Return the intervals whose unfilled part is too long to have been empty by chance."""
+    return (shares < _COVERED) & (counts >= 10) & (shares ** np.maximum(counts - 2, 0) < _CHANCE)
+
+
 def _cut_short(local: LocalClock, starts: Ticks, shares: Floats, counts: Floats) -> list[str]:
-    """Return a doubt if the rest of an interval is too long to have been empty by chance."""
-    is_short = (
-        (shares < _COVERED) & (counts >= 10) & (shares ** np.maximum(counts - 2, 0) < _CHANCE)
-    )
+    is_short = _is_cut_short(shares, counts)
     if not is_short.any():
         return []
     i = is_short.argmax()
@@ -118,4 +121,10 @@ def count(
     )
     filled = np.minimum(shares[shares > 0], _open_shares(starts, length, ticks, counts))
     demand.doubts = tuple(_cut_short(local, starts, filled, demand.counts))
-    return demand
+    history = History(
+        counts=demand.counts.copy(),
+        observations=(shares[shares > 0] >= _COVERED).astype(float),
+        is_cut_short=_is_cut_short(filled, demand.counts),
+        cut_short_doubts=demand.doubts,
+    )
+    return with_history(demand, history)

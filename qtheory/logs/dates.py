@@ -19,7 +19,9 @@ def _days(year: Any, month: Any, day: Any) -> Floats:
     """Return the days since 1970, or NaN where there is no such date."""
     year, month, day = (np.asarray(part, np.int64) for part in (year, month, day))
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    first, following = ((months + i).astype("datetime64[D]").astype(np.int64) for i in (0, 1))
+    first, following = (
+        (months + np.timedelta64(i, "M")).astype("datetime64[D]").astype(np.int64) for i in (0, 1)
+    )
     valid = (year >= YEARS[0]) & (year <= YEARS[1]) & (month >= 1) & (month <= 12)
     return np.where(valid & (day >= 1) & (day <= following - first), first + day - 1, np.nan)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -10,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qtheory.logs.history import History
+from qtheory.logs.windows import WEEKDAYS
 from qtheory.model import checks, clock
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
-from qtheory.model.distributions import Distribution
+from qtheory.model.distributions import Distribution, Empirical
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +52,7 @@ def _index(starts: Any, count: int, length: float) -> pd.Index:
 
 
 def _handling_times(durations: ArrayLike, counts: Floats) -> Floats:
-    times = np.array(clock.spans_in_seconds(durations), dtype=float)
+    times = np.array(clock.lengths_in_seconds("durations", durations), dtype=float)
     if times.ndim and times.shape != counts.shape:
         raise ValueError(f"durations has {times.size:,} entries and counts has {counts.size:,}")
     times = np.broadcast_to(times, counts.shape)
@@ -75,8 +78,8 @@ class Demand(Tabular):
     length
         The length of an interval: seconds, a time span, or text such as "30min".
     durations
-        The mean service time in seconds, for all intervals or for each. An interval with no
-        arrivals may have none, and takes the overall mean.
+        The mean service time, for all intervals or for each, given as `length` is. An interval
+        with no arrivals may have none, and takes the overall mean.
     starts
         When each interval begins, or just the first: date-times, clock times such as "09:00",
         or seconds. Gaps are closed hours.
@@ -87,8 +90,6 @@ class Demand(Tabular):
     ----------
     starts
         A pandas index, of date-times, of time spans since midnight, or of seconds.
-    offsets
-        Seconds from the first start to each.
     skipped, notes
         As for a `Log`.
     doubts
@@ -118,7 +119,8 @@ class Demand(Tabular):
         self.service, self.skipped, self.notes = service, dict(skipped or {}), tuple(notes)
         left_out = f"{len(self.skipped):,} rows were skipped, so demand is missing; see .skipped."
         self.doubts: tuple[str, ...] = (left_out,) if self.skipped else ()
-        self.offsets = np.asarray(clock.spans_in_seconds(self.starts - self.starts[0]), float)
+        self._history = History()
+        self._first_durations = None if self.durations is None else self.durations.copy()
         if (early := ~(np.diff(self.offsets) >= self.length * (1 - 1e-9))).any():
             i = int(early.argmax())
             raise ValueError(
@@ -129,6 +131,11 @@ class Demand(Tabular):
 
     def __len__(self) -> int:
         return self.counts.size
+
+    @property
+    def offsets(self) -> Floats:
+        """Seconds from the first start to each."""
+        return np.asarray(clock.spans_in_seconds(self.starts - self.starts[0]), float)
 
     @property
     def loads(self) -> Floats:
@@ -143,8 +150,38 @@ class Demand(Tabular):
         if self.starts.dtype.kind == "f":
             return f"{start:,.10g} s"
         if self.starts.dtype.kind == "m":
-            return clock.time_of_day_text(start.total_seconds())
+            day = day_name(self, start.days) + " " if self._history.period == clock.WEEK else ""
+            return day + clock.time_of_day_text(start.total_seconds())
         return str(start.strftime("%Y-%m-%d %H:%M:%S")).removesuffix(":00")
+
+    def typical(self, period: str = "day") -> Demand:
+        """Return the average "day" or "week", to plan ahead with.
+
+        Each interval has the mean count of the intervals like it, over the days that were open,
+        and all have the pooled service times. A day is closed if it has under a twentieth of the
+        usual arrivals. The result's `doubts` say if the average hides a difference between
+        weekdays, a trend, or hours of slower service.
+
+        Examples
+        --------
+        >>> two_days = Demand([10, 30, 14, 34], "12h", durations=180, starts="2025-03-03 00:00")
+        >>> two_days.typical("day").counts
+        array([12., 32.])
+        """
+        from qtheory.logs.typical import average
+
+        found = average(self, self._history, period)
+        result = Demand(
+            found.counts,
+            self.length,
+            durations=found.duration,
+            starts=found.starts,
+            service=service_law(self),
+            skipped=self.skipped,
+            notes=found.notes,
+        )
+        result.doubts, result._history = found.doubts, found.history
+        return result
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each interval, indexed by its start."""
@@ -159,11 +196,76 @@ class Demand(Tabular):
         columns = {"arrivals": self.counts}
         if self.durations is not None:
             columns |= {"mean service (s)": self.durations, "load": self.loads}
+        shown, omitted = rows_to_show(self, self.counts, _ROWS_SHOWN)
         rows = [
             [self.label(i), *(number_text(values[i], 4) for values in columns.values())]
-            for i in range(min(len(self), _ROWS_SHOWN))
+            for i in shown
         ]
-        shown = f"The first {_ROWS_SHOWN} of " if len(self) > _ROWS_SHOWN else ""
         noun = "interval" if len(self) == 1 else "intervals"
-        caption = f"{shown}{len(self):,} {noun} of {clock.length_text(self.length)}."
-        return ["start", *columns], rows, " ".join([caption, *self.notes, *self.doubts])
+        caption = f"{len(self):,} {noun} of {clock.length_text(self.length)}."
+        remarks = filter(None, [caption, omitted, *self.notes, *self.doubts])
+        return ["start", *columns], rows, " ".join(remarks)
+
+
+def rows_to_show(demand: Demand, values: Any, most: int) -> tuple[list[int], str]:
+    """Return the intervals that a table shows, and a sentence on any that it leaves out.
+
+    A typical day or week leaves out its closed hours, in which `values` are zero.
+    """
+    kept = np.flatnonzero(values) if demand._history.period else np.arange(len(demand))
+    remarks = ["Closed hours are not shown."] if kept.size < len(demand) else []
+    if kept.size > most:
+        remarks.append(f"The first {most} of {kept.size:,} intervals are shown.")
+    return kept[:most].tolist(), " ".join(remarks)
+
+
+def history_of(demand: Demand) -> History:
+    """Return what is known of how the demand was measured."""
+    return demand._history
+
+
+def with_history(demand: Demand, history: History) -> Demand:
+    """Record how `demand` was measured, and return it."""
+    demand._history = history
+    return demand
+
+
+def day_name(demand: Demand, day: int) -> str:
+    """Return the name of a day of a typical week, counted from 0."""
+    return WEEKDAYS[day % 7][:3].title() if demand._history.from_monday else f"day {day % 7 + 1}"
+
+
+def service_law(demand: Demand) -> Distribution | None:
+    """Return the demand's `service`, stretched to match if its `durations` have been edited."""
+    law, first, now = demand.service, demand._first_durations, demand.durations
+    if not isinstance(law, Empirical) or first is None or now is None or not demand.counts.any():
+        return law
+    stretch = (demand.counts * now).sum() / (demand.counts * first).sum()
+    return law if stretch == 1 else Empirical(law.values * stretch)
+
+
+def snapshot(demand: Demand) -> Demand:
+    """Return a copy that later edits to `demand` do not reach, checking any made so far."""
+    twin = copy.copy(demand)
+    twin.counts = checks.sequence("counts", demand.counts).copy()
+    twin.length = clock.length_in_seconds("length", demand.length)
+    if twin.counts.size != len(demand.starts):
+        raise ValueError(
+            f"the demand's counts were replaced by {twin.counts.size:,}, but it has "
+            f"{len(demand.starts):,} intervals; make a new Demand"
+        )
+    if demand.durations is not None:
+        twin.durations = _handling_times(demand.durations, twin.counts)
+    return twin
+
+
+def is_unchanged(demand: Demand, taken: Demand) -> bool:
+    """Whether `demand` is still as it was when its snapshot was `taken`."""
+    now = snapshot(demand)
+    return (
+        now.starts is taken.starts
+        and now.service is taken.service
+        and now.length == taken.length
+        and np.array_equal(now.counts, taken.counts)
+        and np.array_equal(now.durations, taken.durations)  # type: ignore[arg-type]
+    )

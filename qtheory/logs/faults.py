@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from itertools import islice
 from typing import Any
 
@@ -12,6 +13,8 @@ from qtheory.logs.labels import BLANKS
 from qtheory.logs.log import DECLARED
 
 _SHOWN = 3
+# What looks like a code for "did not happen" even in one row: zeros, −1, or a word.
+_CODE = re.compile(r"[-0:./ ]+|-1(\.0+)?|[^\d\s]+")
 
 
 def _column(name: Any) -> str:
@@ -44,15 +47,20 @@ def _refusal(faults: dict[int, str], total: int, cure: str) -> ValueError:
     return ValueError(f"{len(faults):,} of {total:,} rows cannot be used. {shown}. {mend}")
 
 
-def _cure_for_a_code(found: Columns) -> str:
+def likely_code(found: Columns) -> str | None:
+    """Return the text in the bad rows that may stand for a blank, such as "(none)" or "0"."""
     for text, count in found.bad_texts.most_common(1):
-        if (
-            2 < count < len(found.frame)
-            and 2 * count > len(found.faults)
-            and text.lower() not in BLANKS
-        ):
-            return f"If {text!r} stands for a blank, pass missing={text!r}. "
-    return ""
+        is_common = count > 2 and 2 * count > len(found.faults)
+        is_possible = count < len(found.frame) and text.lower() not in BLANKS
+        if is_possible and (is_common or _CODE.fullmatch(text)):
+            return text
+    return None
+
+
+def cure_for_a_code(found: Columns) -> str:
+    """Return advice to put before skipping, if the bad rows may hold a code for a blank."""
+    code = likely_code(found)
+    return f"If {code!r} stands for a blank, pass missing={code!r}. " if code else ""
 
 
 def usable_rows(found: Columns, skip: bool, cure: str = "") -> tuple[Flags, dict[int, str]]:
@@ -67,5 +75,5 @@ def usable_rows(found: Columns, skip: bool, cure: str = "") -> tuple[Flags, dict
     if not kept.any():
         raise _refusal(faults, len(found.frame), "")
     if not skip and (unforeseen := {row: why for row, why in faults.items() if why != DECLARED}):
-        raise _refusal(unforeseen, len(found.frame), cure + _cure_for_a_code(found))
+        raise _refusal(unforeseen, len(found.frame), cure or cure_for_a_code(found))
     return kept, faults

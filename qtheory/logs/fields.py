@@ -20,7 +20,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from qtheory.logs import patterns
-from qtheory.logs.patterns import MOMENTS, NUMBER, SPAN, decimal_place
+from qtheory.logs.patterns import MOMENTS, NUMBER, decimal_place
+from qtheory.model import lengths
 from qtheory.model.checks import Floats
 
 Ints = NDArray[np.int64]
@@ -63,6 +64,23 @@ class _Group(NamedTuple):
         """Return a named part of the shape as a number, or zeros if it has none."""
         span = self.match.span(name) if name in self.match.re.groupindex else (0, 0)
         return self.read(range(*span)[:most])
+
+    def amount(self, name: str, grouping: str) -> Floats:
+        """Return a named part that may have decimals. A `grouping` mark separates thousands."""
+        shape, first = self.match[name], self.match.start(name)
+        digits = [first + i for i, letter in enumerate(shape) if letter == "0"]
+        if "e" in shape or len(digits) > 15:  # rare, and so left to NumPy's slower reader
+            columns = [self.places[i] for i in range(*self.match.span(name))]
+            texts = np.ascontiguousarray(self.table[:, columns]).view(f"S{len(columns)}").ravel()
+            return np.char.replace(texts, b",", b"" if "." in shape else b".").astype(float)
+        point = max(shape.rfind("."), shape.rfind(","))
+        if point < 0 or (shape[point] == "," and lengths.has_thousands_commas(shape)):
+            return self.read(digits).astype(float)
+        values = self.read(digits) / 10 ** (len(shape) - point - 1)
+        if shape[point] == grouping and lengths.could_be_thousands(shape):
+            # No number of thousands begins with a zero.
+            return np.where(self.read(digits[:1]) > 0, self.read(digits), values)
+        return values
 
 
 def _bytes(cells: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
@@ -163,29 +181,36 @@ class Shapes:
         }
         return Moments(pd.DataFrame(dates), coded.indices.to_numpy(), seconds, fraction, offsets)
 
-    def spans(self) -> tuple[Floats, NDArray[np.bool_]]:
-        """Return durations such as 1:02:03 in the last field's unit, and which are like 2:03."""
-        values, is_pair = np.full(self._size, np.nan), np.zeros(self._size, bool)
-        for group in self._groups(SPAN):
-            days, hour, minute, seconds = (
-                group.field(name).astype(np.int64) for name in ("days", "hour", "minute", "seconds")
-            )
-            parts = group.field("fraction", 15) / 10 ** len((group.match["fraction"] or "")[:15])
-            total = 3600 * (24 * days + hour) + 60 * minute + seconds + parts
-            valid = (seconds < 60) & ((minute < 60) | (not group.match["hour"]))
-            values[group.rows] = np.where(valid, total, np.nan)
-            is_pair[group.rows] = not group.match["hour"]
-        return values, is_pair
+    def spans(self, decimal: str) -> tuple[Floats, NDArray[np.bool_]]:
+        """Return lengths of time such as 1:02:03 or 3ms in seconds, and which are like 2:03."""
+        values, lacks_unit = np.full(self._size, np.nan), np.zeros(self._size, bool)
+        for group in self._groups(*lengths.PATTERNS):
+            total = np.zeros(len(group.table))
+            grouping = {".": ",", ",": "."}[decimal] if group.match.re is lengths.WITH_UNITS else ""
+            for name, seconds, below in lengths.fields(group.match):
+                amount = group.amount(name, grouping)
+                amount[amount >= below] = np.nan
+                total += amount * seconds.numerator / seconds.denominator
+            values[group.rows], lacks_unit[group.rows] = total, lengths.lacks_unit(group.match)
+        return values, lacks_unit
+
+    def _amounts(self) -> Iterator[tuple[_Group, str]]:
+        """Yield each group of numbers, bare or with a unit, and the name of the number in it."""
+        for group in self._groups(NUMBER, lengths.WITH_UNITS):
+            if group.match.re is not NUMBER:
+                yield from ((group, field.name) for field in lengths.fields(group.match))
+            elif self.kind == "number":
+                yield group, "body"
 
     def decimal_marks(self) -> dict[str, str]:
         """Return an example of each decimal mark seen, under "?." or "?," if it is in doubt."""
         seen: dict[str, str] = {}
-        for match, _, table, places in self._groups(NUMBER):
-            fits = [mark for mark in ".," if decimal_place(match["body"], mark) is not None]
+        for (match, _, table, places), name in self._amounts():
+            fits = [mark for mark in ".," if decimal_place(match[name], mark) is not None]
             row = 0
-            if len(fits) == 2 and (marks := set(match["body"]) & set(".,")):
+            if len(fits) == 2 and (marks := set(match[name]) & set(".,")):
                 # No number of thousands begins with a zero.
-                is_zero = table[:, places[match.start("body")]] == _ZERO
+                is_zero = table[:, places[match.start(name)]] == _ZERO
                 row, fits = int(is_zero.argmax()), ["?" * (not is_zero.any()) + marks.pop()]
             if len(fits) == 1:
                 seen.setdefault(fits[0], table[row].tobytes().decode().strip())

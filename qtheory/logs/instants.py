@@ -19,6 +19,8 @@ DAY = 86_400
 DATED, ZONED, CLOCK, NUMBERS = "date-times", "date-times with offsets", "clock times", "numbers"
 YEARS = (1700, 2250)
 _SAMPLE = 100_000
+# Clock times that go back by this many seconds have probably started again.
+LONG_JUMP = 6 * 3600
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _EARLIEST, _LATEST = (
     np.datetime64(f"{year}", "s").astype(int) for year in (YEARS[0], YEARS[1] + 1)
@@ -30,7 +32,7 @@ class Times:
     """Whole units and fractions, kept apart for precision. A fraction of NaN is unreadable.
 
     Times are local, and `offsets` holds the seconds by which any are ahead of UTC, until
-    `to_utc` is called.
+    `to_utc` is called. Clock times that took their dates from the arrivals have `borrowed_dates`.
     """
 
     whole: Ints
@@ -39,6 +41,7 @@ class Times:
     kind: str = DATED
     zone: datetime.tzinfo | None = None
     offsets: NDArray[Any] | None = None
+    borrowed_dates: bool = False
 
     @property
     def readable(self) -> NDArray[np.bool_]:
@@ -153,23 +156,26 @@ def to_utc(times: Times, zone: datetime.tzinfo | None, rows: pd.Index) -> Times:
     return times
 
 
-def jumps_back(seconds: Any, by: float) -> bool:
-    """Whether times that mostly run one way go back by more than `by` somewhere."""
+def jumps_back(seconds: Any, by: float, *, by_median: bool = False) -> bool:
+    """Whether times that mostly run one way go back by more than `by` somewhere.
+
+    The way that they run is that of the small steps, or `by_median` that of the median step.
+    """
     steps = np.diff(seconds)
     steps = steps[steps != 0]
     small = steps[np.abs(steps) <= by]
-    if steps.size > 1 and np.sign(small if small.size else steps).sum() < 0:  # newest first
-        steps = -steps
+    if steps.size > 1:
+        way = np.median(steps) if by_median else np.sign(small if small.size else steps).sum()
+        steps = -steps if way < 0 else steps  # newest first
     return bool((steps < -by).any() and np.mean(steps < 0) <= 0.5 + 0.5 * (steps.size == 1))
 
 
-def require_one_day(clock: Floats, role: str) -> None:
-    """Refuse clock times with no date whose order shows that they cover more than a day."""
-    if jumps_back(clock, 6 * 3600):
-        raise ValueError(
-            "the clock times jump back by hours, as if past midnight, or past noon with no AM or "
-            f"PM; give {role}=(date column, clock column), or sort them if they are one day's"
-        )
+def past_midnight_advice(role: str) -> str:
+    """Return what to do about clock times that seem to cover more than one day."""
+    return (
+        "The clock times jump back by hours, as if past midnight, or past noon with no AM or "
+        f"PM; give {role}=(date column, clock column), or sort them if they are one day's."
+    )
 
 
 def lacks_am_and_pm(times: Times, sample: int = 100_000) -> bool:

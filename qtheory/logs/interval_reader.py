@@ -7,10 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from qtheory.logs import faults, interval_rows, labels, slots
+from qtheory.logs import (
+    daily_totals,
+    faults,
+    interval_rows,
+    labels,
+    patterns,
+    running_totals,
+    slots,
+)
 from qtheory.logs.columns import Columns, Flags, Request, names_of
-from qtheory.logs.demand import Demand
-from qtheory.logs.instants import CLOCK, Times, require_one_day
+from qtheory.logs.demand import Demand, with_history
+from qtheory.logs.history import History
+from qtheory.logs.instants import CLOCK, LONG_JUMP, Times, jumps_back, past_midnight_advice
 from qtheory.logs.interval_rows import rows_text
 from qtheory.logs.local_clock import SECOND, LocalClock, Ticks
 from qtheory.logs.services import NOT_A_DURATION
@@ -31,9 +40,15 @@ def _choose(found: Columns, conditions: dict[Any, list[Any]]) -> None:
     found.select(chosen)
 
 
-def _tidy_starts(found: Columns, names: tuple[Any, ...]) -> tuple[Floats, bool]:
+def _tidy_starts(found: Columns, names: tuple[Any, ...], has_format: bool) -> tuple[Floats, bool]:
     """Rewrite the starts as plain times. Return the slots' lengths, and if days have no dates."""
     lengths, is_undated = np.full(len(found.frame), np.nan), False
+    if (
+        len(names) == 1
+        and not has_format
+        and (dates := daily_totals.months_as_dates(found.texts(names[0])))
+    ):
+        found.put(names[0], dates)
     if split := slots.split(found.texts(names[-1])):
         found.put(names[-1], split[0])
         lengths = split[1]
@@ -45,10 +60,14 @@ def _tidy_starts(found: Columns, names: tuple[Any, ...]) -> tuple[Floats, bool]:
                 days[row] = days[above[row]]
             found.put(names[0], days)
             found.notes.append("A row with no day was given the day above it.")
-        if dates := slots.undated_days(days):
-            found.put(names[0], dates)
-            found.notes.append("The days have no dates, so starts count from the first midnight.")
-            is_undated = True
+    # Weekdays may stand alone. Numbers alone are times, in the caller's unit.
+    days = found.texts(names[0])
+    if (len(names) == 2 or not (has_format or any(map(patterns.is_value, days[:10])))) and (
+        dates := slots.undated_days(days)
+    ):
+        found.put(names[0], dates)
+        found.notes.append("The days have no dates, so starts count from the first midnight.")
+        is_undated = True
     return lengths, is_undated
 
 
@@ -118,6 +137,24 @@ def _look_like_totals(counts: Floats, means: Floats) -> Iterator[str]:
         )
 
 
+def _own_counts(
+    found: Columns, totals: Floats, ticks: Ticks, queues: list[Any], length: int
+) -> Floats:
+    """Turn each queue's running totals into the counts of its intervals."""
+    counts, is_estimated = np.empty(totals.size), np.empty(totals.size, bool)
+    queue_of = np.unique([np.zeros(totals.size), *queues], axis=1, return_inverse=True)[1].ravel()
+    order = np.lexsort([ticks, queue_of])
+    for rows in np.split(order, np.flatnonzero(np.diff(queue_of[order])) + 1):
+        follows = np.append(False, np.diff(ticks[rows]) <= length)
+        counts[rows], is_estimated[rows] = running_totals.differences(totals[rows], follows)
+    if is_estimated.any():
+        found.notes.append(
+            "Where the running total at an interval's start is not known, the next interval's "
+            f"count stands in: {rows_text(found.frame.index[is_estimated])}."
+        )
+    return counts
+
+
 def read_intervals(
     source: Any,
     start: Column,
@@ -125,6 +162,8 @@ def read_intervals(
     *,
     duration: Column | None = None,
     length: Any = None,
+    open_hours: Any = None,
+    cumulative: bool | None = None,
     where: Mapping[Any, Any] | None = None,
     unit: str | None = None,
     duration_unit: str | None = None,
@@ -148,7 +187,8 @@ def read_intervals(
     ----------
     start
         The column of times at which the intervals begin, or of slots such as "09:00-09:30",
-        or a pair (day column, slot column). A day may be a date, a weekday or a number.
+        or a pair (day column, slot column). A day may be a date, a weekday or a number. Months,
+        such as "Jan 2025", are shared out equally among their days.
     count
         The column of arrivals, served or not. Several, such as ("answered", "abandoned"), are
         added up.
@@ -156,6 +196,12 @@ def read_intervals(
         The column of mean handling times. Several, such as ("talk", "wrap-up"), are added up.
     length
         The length of an interval, such as "30min", if the slots or the starts do not show it.
+    open_hours
+        For totals of a day or longer, when the arrivals come: "09:00-17:00", "Mon-Fri
+        09:00-17:00", or "00:00-24:00" if it never closes. Each open day becomes one interval.
+    cumulative
+        Whether the counts are running totals, which may restart. By default they are not, but
+        a plan warns if they only rise.
     where
         The rows to read, such as {"queue": "sales"}. The queues in a list are pooled.
 
@@ -171,6 +217,9 @@ def read_intervals(
     handled = () if duration is None else names_of("duration", duration, 9)
     conditions = {} if where is None else labels.conditions("where", where)
     given = None if length is None else clock.length_in_seconds("length", length)
+    hours = None if open_hours is None else daily_totals.read_open_hours(open_hours)
+    if cumulative not in (None, True, False):
+        raise TypeError(f"cumulative must be True or False, got {cumulative!r}")
     units = seconds_per("duration_unit", duration_unit), seconds_per("unit", unit)
     wanted = [*counted, *names, *handled, *conditions]
     found = find_columns(source, Request(wanted, encoding, sheet, decimal, header))
@@ -180,7 +229,7 @@ def read_intervals(
     takes_day_above = found.blank(names[0]) & (len(names) == 2)
     # An empty cell or a dash is how exports write zero. "N/A" or a code may mean a lost count.
     is_written = {name: ~np.isin(found.texts(name), ("", "-", "–", "—")) for name in counted}
-    lengths, is_undated = _tidy_starts(found, names)
+    lengths, is_undated = _tidy_starts(found, names, time_format is not None)
 
     reader = TimeReader(
         found,
@@ -193,6 +242,8 @@ def read_intervals(
         missing=missing,
     )
     times = reader.instants(names, units[1])
+    if found.alarms:
+        raise ValueError(found.alarms[0])
     has_start = times.readable
     columns = {name: reader.counts(name) for name in counted}
     counts, no_count = _added(found, columns, has_start, "is not a count of zero or more")
@@ -206,10 +257,12 @@ def read_intervals(
     is_total = ~has_start & (says_total | interval_rows.adds_up(counts, has_start))
     is_total |= interval_rows.day_totals(found, names[-1], counts, has_start)
     is_idle = ~has_start & ~is_total & (counts == 0)
+    is_unread = has_start & no_count & bool(cumulative) & ~no_count.all()
     if has_start.any():
         _pass_over(found, is_total, "as totals")
         _pass_over(found, is_idle, "with no time and no arrivals")
-        found.select(chosen := ~(is_total | is_idle))
+        _pass_over(found, is_unread, "with no running total")
+        found.select(chosen := ~(is_total | is_idle | is_unread))
     kept, skipped = faults.usable_rows(found, skip_bad_rows)
     chosen[chosen] = kept
     found.select(kept)
@@ -234,32 +287,55 @@ def read_intervals(
         cures += "the clocks went back, give timezone="
     queues = [found.labels(name).codes for name in conditions]
     interval_rows.require_no_repeats([*queues, ticks], rows, cures)
-    if times.kind == CLOCK and not conditions:
-        require_one_day(ticks / SECOND, "start")
+    if times.kind == CLOCK and not conditions and jumps_back(ticks / SECOND, LONG_JUMP):
+        raise ValueError(past_midnight_advice("start"))
     starts, firsts, places = np.unique(ticks, return_index=True, return_inverse=True)
-    seconds = interval_rows.interval_length(starts, rows[firsts], lengths[firsts], given)
+    local = LocalClock(0.0, None, True)
+    if not is_undated:
+        local = LocalClock(times.at(int(chosen.argmax())), times.zone, times.kind == CLOCK)
+    stamps = local.stamps(starts)
+    months = daily_totals.calendar_months(stamps) if given is None else None
+    if months:
+        seconds = clock.DAY * float(months[1].max())
+    elif hours and starts.size == 1 and given is None:
+        seconds = clock.DAY
+    else:
+        on_wall = daily_totals.as_whole_days(stamps)
+        spaced = starts if on_wall is None else on_wall * round(clock.DAY * SECOND)
+        seconds = interval_rows.interval_length(spaced, rows[firsts], lengths[firsts], given)
     if starts.size < ticks.size:
         found.notes.append("Rows for the same interval were added up.")
-    if gaps := np.count_nonzero(np.diff(starts) > round(seconds * SECOND)):
+    # An hour's grace is for a day on which the clocks change.
+    longest = seconds + (3600 if seconds >= clock.DAY else 0)
+    if gaps := np.count_nonzero(np.diff(starts) > round(longest * SECOND)):
         found.notes.append(f"Gaps between the intervals ({gaps:,}) were taken for closed hours.")
+    if cumulative:
+        counts = _own_counts(found, counts, ticks, queues, round(longest * SECOND))
 
     timed = counts * (means > 0)
     counts, work, timed = (
         np.bincount(places, values).astype(float)
         for values in (counts, timed * np.nan_to_num(means), timed)
     )
-    local = LocalClock(0.0, None, True)
-    if not is_undated:
-        local = LocalClock(times.at(int(chosen.argmax())), times.zone, times.kind == CLOCK)
+    if cumulative is None and running_totals.look_cumulative(counts):
+        found.doubts.append(
+            "The counts only rise, as running totals do, but each was taken for its own interval's "
+            "arrivals. If they are running totals, pass cumulative=True, and if not, "
+            "cumulative=False."
+        )
     if local.is_lost:
         found.notes.append("Times are in UTC; give timezone= to go by the local clock.")
+    durations = _handling_times(found, counts, work, timed) if handled else None
+    history = History(counts=counts.copy(), observations=np.ones(counts.size))
+    if months or hours or daily_totals.spans_a_clock_change(stamps, seconds):
+        spread = daily_totals.by_open_day(stamps, counts, seconds, months, hours)
+        stamps, counts, seconds = spread.starts, spread.counts, spread.length
+        durations = None if durations is None else durations[spread.rows]
+        found.notes += spread.notes
+        found.doubts += spread.doubts
+        history = History(has_open_hours=hours is not None)
     demand = Demand(
-        counts,
-        seconds,
-        durations=_handling_times(found, counts, work, timed) if handled else None,
-        starts=local.stamps(starts),
-        skipped=skipped,
-        notes=found.notes,
+        counts, seconds, durations=durations, starts=stamps, skipped=skipped, notes=found.notes
     )
     demand.doubts += tuple(found.doubts)
-    return demand
+    return with_history(demand, history)

@@ -112,8 +112,8 @@ def interval_length(starts: Ticks, rows: Rows, slots: Floats, given: float | Non
         if np.mean(gaps == length) < 0.5:
             raise ValueError(
                 f"the starts are unevenly spaced, {length_text(length)} apart at the least. If "
-                f'empty intervals were left out, give length="{length:g}s" or whatever it is. If '
-                "each row is one customer, use read_log"
+                f'empty intervals were left out, give length="{length_text(length)}" or '
+                "whatever it is. If each row is one customer, use read_log"
             )
     if (close := gaps < length * (1 - 1e-9)).any():
         i = close.argmax()

@@ -91,6 +91,11 @@ class Log(Tabular):
         return mean_rate(windows.time_inside(self.windows, self.arrivals))
 
     @property
+    def doubts(self) -> tuple[str, ...]:
+        """Reasons to distrust an answer drawn from the log, which every such answer repeats."""
+        return tuple(_find_doubts(self))
+
+    @property
     def _served(self) -> NDArray[np.bool_]:
         return np.ones(len(self), bool) if self.abandoned is None else ~self.abandoned
 
@@ -189,10 +194,11 @@ class Log(Tabular):
 
         Intervals are aligned to the local clock. Empty ones are included, unless a cut left
         them out. The unserved count as demand, and mean service times come from the served.
+        To plan ahead from many days, go on to `Demand.typical`.
         """
         seconds = clock.length_in_seconds("length", length)
         demand = counting.count(*self._instants(), seconds, self.durations, self._served)
-        demand.skipped, demand.doubts = dict(self.skipped), (*doubts(self), *demand.doubts)
+        demand.skipped, demand.doubts = dict(self.skipped), (*self.doubts, *demand.doubts)
         return demand
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
@@ -274,7 +280,7 @@ def interval_step(times: Floats) -> float:
     return step if np.mean(gaps == step) > 0.6 and not (gaps % step).any() else 0
 
 
-def doubts(log: Log) -> list[str]:
+def _find_doubts(log: Log) -> list[str]:
     """Return the reasons to distrust an answer drawn from `log`, each with its cure."""
     found = [*log._doubts]
     total = len(log) + log._cut_away + len(log.skipped)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qtheory.logs.columns import PIECE, Columns, Flags
-from qtheory.logs.instants import CLOCK, Times, require_one_day
+from qtheory.logs.instants import CLOCK, LONG_JUMP, Times, jumps_back, past_midnight_advice
 from qtheory.logs.log import Log, draw_for_unserved
 from qtheory.logs.services import Services
 from qtheory.model.checks import Floats
@@ -49,7 +49,11 @@ def log_of(
     first = int(np.where(is_kept, came.seconds_since(came, is_kept.argmax()), np.inf).argmin())
     arrivals = came.seconds_since(came, first)[kept]
     if came.kind == CLOCK:
-        require_one_day(arrivals, "arrival")
+        if jumps_back(arrivals, LONG_JUMP):
+            # In a few rows, the two ways of telling which way time runs may disagree.
+            if jumps_back(arrivals, LONG_JUMP, by_median=True):
+                raise ValueError(" ".join([*found.alarms, past_midnight_advice("arrival")]))
+            found.alarms.append(past_midnight_advice("arrival"))
         found.notes.append("The times have no date, and were taken to be on one day.")
     if (arrivals[1:] < arrivals[:-1]).any():
         found.notes.append("The rows were out of order, and have been sorted.")
@@ -75,5 +79,5 @@ def log_of(
         zone=came.zone,
         columns={name: column[order] for name, column in columns.items()},
         _is_time_of_day=came.kind == CLOCK,
-        _doubts=tuple(found.doubts),
+        _doubts=(*dict.fromkeys(found.alarms), *found.doubts),
     )

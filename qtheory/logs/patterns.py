@@ -6,6 +6,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from qtheory.model import lengths
+
 _SHAPE = str.maketrans("123456789\xa0\u202f\u2009\u2212\u2019", "000000000   -'")
 LONGEST = 64
 MONTH_NAMES = {
@@ -55,9 +57,6 @@ MOMENTS = [
         _CLOCKS[0],
     )
 ]
-SPAN = re.compile(
-    r"(?:(?P<days>0{1,6}) days?,? )?(?:(?P<hour>0{1,6}):)??(?P<minute>0{1,6}):" + _SECONDS
-)
 NUMBER = re.compile(r"[-+]?(?=[.,]?0)(?P<body>[0., ']*)(?P<exponent>e[-+]?0{1,3})?")
 
 
@@ -89,7 +88,7 @@ def is_value(text: str) -> bool:
     shape = shape_of(text)[0]
     if number := NUMBER.fullmatch(shape):
         return any(decimal_place(number["body"], mark) is not None for mark in ".,")
-    return any(pattern.fullmatch(shape) for pattern in (*MOMENTS, SPAN))
+    return any(pattern.fullmatch(shape) for pattern in (*MOMENTS, *lengths.PATTERNS))
 
 
 def decimal_place(body: str, mark: str) -> int | None:

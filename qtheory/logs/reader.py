@@ -9,29 +9,42 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from qtheory.logs import faults, labels, ordering, services, slots
+from qtheory.logs import completions, faults, labels, ordering, services, slots
 from qtheory.logs.columns import Columns, Request, names_of
 from qtheory.logs.instants import Times
 from qtheory.logs.log import DECLARED, Log
 from qtheory.logs.sources import Column, find_columns
 from qtheory.logs.times import TimeReader, seconds_per
+from qtheory.model.checks import Floats
+from qtheory.model.errors import warn
 
 _SAMPLE = 1000
 _SPANS = ("wait", "duration")
 
 
 def _roles(**given: Any) -> services.Roles:
+    """Return the columns by their roles. With no arrival, the start or the end stands in."""
     has = {role for role, column in given.items() if column is not None}
-    if "end" in has and (not has & {"start", "wait"} or "duration" in has):
+    if "arrival" not in has:
+        if has - {"wait"} != {"end", "duration"} and not has >= {"start", "wait"}:
+            raise TypeError(
+                "read_log needs arrival=, the column of arrival times. If the log has none, give "
+                "end= with duration= (and wait=, if it has that too), or start= with wait="
+            )
+    elif "end" in has and (not has & {"start", "wait"} or "duration" in has):
         raise ValueError(
             "end goes with start or wait, and in place of duration. If service begins on arrival, "
-            "give the arrival column as start too"
+            "give the arrival column as start too. If the only time is that of the end, give end= "
+            "and duration=, and no arrival"
         )
-    return {
-        role: names_of(role, column, 1 if role in _SPANS else 2)
-        for role, column in given.items()
-        if role in has or role == "arrival"
+    roles = {
+        role: names_of(role, given[role], 1 if role in _SPANS else 2)
+        for role in given
+        if role in has
     }
+    if "arrival" in roles:
+        return roles
+    return {"arrival": roles.pop("start" if "start" in roles else "end"), **roles}
 
 
 def _refuse_slots(found: Columns, names: tuple[Any, ...]) -> None:
@@ -61,31 +74,39 @@ def _read_times(
     return times
 
 
-def _settle_suspects(
+def _placeholder_doubt(
     found: Columns, reader: TimeReader, roles: services.Roles, missing: Any, abandoned: Any
-) -> None:
-    """Refuse likely placeholders, or only doubt them if the caller has named others."""
+) -> str:
+    """Return a doubt if some times look like placeholders, unless `missing=[]` says none is."""
     named = [] if missing is None else labels.as_list(missing)
     if not reader.suspects or (missing is not None and not named):
-        return
+        return ""
     names, (value, count) = next(iter(reader.suspects.items()))
     values = [*dict.fromkeys([*named, *(value for value, _ in reader.suspects.values())])]
     cure = f"missing={values if len(values) > 1 else value!r}"
     if not abandoned and {*reader.suspects} - {roles["arrival"]}:
         cure += ', abandoned="blank"'
-    message = (
+    otherwise = "" if named else "; if the times are true, pass missing=[]"
+    return (
         f"{count:,} of the {len(found.frame):,} times in {names[-1]!r} "
         f"({count / len(found.frame):.0%}) are {value}, which looks like a placeholder for 'did "
-        f"not happen'. If it is one, pass {cure}"
+        f"not happen'. If it is one, pass {cure}{otherwise}."
     )
-    if not named:
-        raise ValueError(f"{message}; if the times are true, pass missing=[]")
-    found.doubts.append(f"{message}.")
+
+
+def _doubt_ends(found: Columns, roles: services.Roles, stamps: Times, durations: Floats) -> None:
+    seconds = stamps.seconds_since(stamps, stamps.readable.argmax())
+    if completions.look_like_ends(seconds, durations):
+        found.doubts.append(
+            "The order of the lines shows that each is stamped when its request ends, as nginx "
+            f"does, but the stamps were taken for arrivals. Give end={roles['arrival'][0]!r} in "
+            "place of the arrival."
+        )
 
 
 def read_log(
     source: Any,
-    arrival: Column,
+    arrival: Column | None = None,
     *,
     start: Column | None = None,
     end: Column | None = None,
@@ -119,9 +140,13 @@ def read_log(
         server's access log, whose column is "time". It may be packed by gzip, bzip2, xz or zip.
     arrival, start, end
         The columns for arrival and for the start and end of service. Each is a name, in
-        any letter case, or a position from 0, or a pair (date column, clock column).
+        any letter case, or a position from 0, or a pair (date column, clock column). A start or
+        end that is a clock time takes the arrival's date. If the log has no arrival times, as
+        with nginx, give `end` and `duration`: the arrival is the end minus the duration, and
+        minus any `wait`. `start` with `wait` will also do.
     duration
-        The column of service times, in place of `end`: numbers, or h:mm:ss.
+        The column of service times, in place of `end`: numbers, or lengths such as 1:02:03,
+        3-01:07:39, 3ms, 1h 30min or PT90S.
     wait
         The column of waits, in place of `start` or for the unserved, written as `duration` is.
     abandoned
@@ -131,7 +156,7 @@ def read_log(
     keep
         Other columns, by whose values `Log.cut` can then choose.
     unit, duration_unit
-        The unit of times given as numbers: "ns", "us", "ms", "s", "min", "h" or "d".
+        The unit of times given as numbers: "ns", "us", "ms", "s", "min", "h", "d" or "w".
         Durations are in `unit` unless `duration_unit` says otherwise.
     dayfirst, decimal
         Whether 01/02/2024 is in February, and whether "." or "," marks decimals.
@@ -143,7 +168,8 @@ def read_log(
         joined with a space.
     missing
         A value, or a list of them, that stands for a blank: "0:00:00", "1900-01-01" or -1.
-        Rows with such an arrival are listed in `.skipped`. Give [] if none does.
+        Rows with such an arrival are listed in `.skipped`. A value that looks like one is kept,
+        with a warning, until this settles it: give [] if none is.
     header
         Whether there is a header, if columns are given by position and the file leaves a doubt.
     encoding, sheet
@@ -169,6 +195,7 @@ def read_log(
     wanted = [*clocked, *spanned, *outcomes, *kept_names]
     found = find_columns(source, Request(wanted, encoding, sheet, decimal, header))
     _refuse_slots(found, roles["arrival"])
+    is_broken = found.frame.index.isin(found.faults)
 
     reader = TimeReader(
         found,
@@ -181,14 +208,32 @@ def read_log(
         missing=missing,
     )
     times = _read_times(found, reader, roles, units[1])
-    _settle_suspects(found, reader, roles, missing, abandoned)
+    placeholders = _placeholder_doubt(found, reader, roles, missing, abandoned)
     spans = {role: reader.durations(roles[role][0], *units) for role in _SPANS if role in roles}
+    if arrival is None:
+        before = [spans[role] for role in (_SPANS if start is None else ["wait"]) if role in spans]
+        times["arrival"] = completions.earlier(times["arrival"], np.nansum(before, axis=0))
+    elif found.is_access_log and "duration" in spans:
+        _doubt_ends(found, roles, times["arrival"], spans["duration"])
     not_a_time, came = reader.not_a_time, times["arrival"]
+    is_declared = np.logical_or.reduce([np.zeros(is_broken.size, bool), *reader.declared.values()])
     del reader  # its workings are as large as the log
     service = services.read_services(found, roles, times, spans, abandoned, not_a_time)
-    cure = "" if abandoned or skip_bad_rows else services.cure_for_blanks(found, roles, came)
+    cure = placeholders and f"{placeholders} "
+    if not (cure or abandoned or skip_bad_rows):
+        cure = services.cure_for_unserved(found, roles, came)
     is_kept, skipped = faults.usable_rows(found, skip_bad_rows, cure)
+    if skipped and service.durations is not None:
+        # A row with no arrival time and no service time is a footer or the like.
+        is_customer = came.readable | (service.durations > 0) | is_broken
+        is_lost = is_customer & ~is_kept & ~is_declared
+        services.doubt_lost_work(found, service.durations, is_lost, is_kept)
+    if placeholders:
+        found.alarms.insert(0, placeholders)
     kept_columns = {name: found.labels(name) for name in kept_names}
     found.frame = found.frame[[]]
     pa.default_memory_pool().release_unused()
-    return ordering.log_of(found, came, service, is_kept, kept_columns, skipped)
+    log = ordering.log_of(found, came, service, is_kept, kept_columns, skipped)
+    for alarm in dict.fromkeys(found.alarms):
+        warn(alarm)
+    return log

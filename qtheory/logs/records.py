@@ -12,12 +12,16 @@ from qtheory.logs.columns import Columns, Gatherer, Request, require_rows
 from qtheory.logs.labels import plain
 
 _QUOTED = r'[^"\\]*+(?:\\.[^"\\]*+)*+'
-_ACCESS = re.compile(
-    r"(?:\S+:\d+ )??(?P<host>\S++) (?P<ident>\S++) (?P<user>\S++) \[(?P<time>[^]]++)\] "
+_REST = (
+    r" \[(?P<time>[^]]++)\] "
     rf'"(?=(?P<method>[A-Z]+) (?P<path>[^ "?]*)|)(?P<request>{_QUOTED})" '
     r"(?P<status>\d{3}|-) (?P<bytes>\d+|-)"
     rf'(?: "(?P<referer>{_QUOTED})" "(?P<agent>{_QUOTED})")?(?P<extra> .*|)'
 )
+_ACCESS = re.compile(r"(?:\S+:\d+ )??(?P<host>\S++) (?P<ident>\S++) (?P<user>\S++)" + _REST)
+# Servers do not escape a space in a user's name. The first form is tried first, as it is faster.
+_SPACED = re.compile(r"(?:[^\s:]+:\d+ )?(?P<host>\S++) (?P<ident>\S++) (?P<user>[^[]+)" + _REST)
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=[nuµm]?s\"?$)")
 _NAMES_WITHIN = 10_000
 
 
@@ -32,10 +36,14 @@ def _first_lines(head: str) -> list[str]:
     return [*filter(None, map(str.strip, head.split("\n", 10)[:10]))]
 
 
+def _fields(line: str) -> re.Match[str] | None:
+    return _ACCESS.fullmatch(line) or _SPACED.fullmatch(line)
+
+
 def is_access_log(head: str) -> bool:
     """Whether text begins as a web server's log does, even if its first line was cut."""
     lines = _first_lines(head)
-    hosts = [match["host"] for match in map(_ACCESS.fullmatch, lines) if match]
+    hosts = [match["host"] for match in map(_fields, lines) if match]
     is_in_a_table = any(mark in host for host in hosts for mark in ",;|")
     return 2 * len(hosts) >= len(lines) > 0 and not is_in_a_table
 
@@ -45,18 +53,19 @@ def from_access_log(text: IO[str], request: Request) -> Columns:
     header = [*_ACCESS.groupindex]
     if (places := headers.places_of(header, request.names)) is None:
         raise headers.not_found([header], request.names)
-    found, gatherer, first_extra = Columns(), Gatherer(request.names), ""
+    found, gatherer, first_extra = Columns(is_access_log=True), Gatherer(request.names), ""
     for row, line in _lines(text):
-        if match := _ACCESS.fullmatch(line):
+        if match := _fields(line):
             *cells, extra = match.groups("")
             first_extra = first_extra or extra
+            extra = _SPACE_BEFORE_UNIT.sub("", extra) if extra.endswith(("s", 's"')) else extra
             cells.append(extra.rpartition(" ")[2].rpartition("=")[2].strip('"'))
             gatherer.add(row, [cells[place] for place in places])
         else:
             found.faults[row] = f"{line[:50]!r} is not a line of an access log"
             gatherer.add(row, [""] * len(places))
     found.frame = gatherer.frame()
-    numbers = re.findall(r'(?:^|[ ="])\d+(?:\.\d+)?(?=$|[ "])', first_extra)
+    numbers = re.findall(r'(?:^|[ ="])\d+(?:\.\d+)?(?=[nuµm]?s?(?:$|[ "]))', first_extra)
     if len(numbers) > 1 and header.index("extra") in places:
         found.doubts.append(
             f'The lines end with several numbers, as in {first_extra.strip()[:60]!r}, and "extra" '

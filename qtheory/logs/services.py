@@ -10,7 +10,7 @@ import numpy as np
 
 from qtheory.logs import labels
 from qtheory.logs.columns import Columns, Flags
-from qtheory.logs.faults import blame
+from qtheory.logs.faults import blame, cure_for_a_code, likely_code
 from qtheory.logs.instants import CLOCK, DAY, NUMBERS, Times, move_to_next_day
 from qtheory.model.checks import Floats
 
@@ -19,6 +19,9 @@ NOT_A_DURATION = "is not a duration of zero or more, written like the rest of th
 _NEEDS_A_DATE = " (if it is on a later day, it needs a date of its own)"
 _MIDNIGHT = re.compile(r"[0:.]+|12:00(:00)? ?AM", re.IGNORECASE)
 _FAR_LONGER, _SAMPLE = 10, 100_000
+_MUCH_WORK = 0.02
+# The share of the median service time by which two clocks may differ, and limits in seconds.
+_SKEW_SHARE, _MOST_SKEW, _SKEW_WITH_NO_SERVICES = 0.1, 60.0, 2.0
 
 
 class Services(NamedTuple):
@@ -60,20 +63,30 @@ def _blank(found: Columns, roles: Roles) -> Flags:
     return blank
 
 
-def cure_for_blanks(found: Columns, roles: Roles, came: Times) -> str:
+def cure_for_unserved(found: Columns, roles: Roles, came: Times) -> str:
     """Return advice to put before skipping, if bad rows may be customers who left unserved."""
-    if not found.faults or not (blank := _blank(found, roles) & came.readable).any():
+    if not found.faults:
+        return ""
+    if (code := likely_code(found)) is not None:
+        is_bad = found.frame.index.isin(found.faults) & came.readable
+        if any(code in found.texts(roles[role][-1], is_bad) for role in _telling(roles)):
+            return (
+                f"If {code!r} marks those who left unserved, they were still demand: pass "
+                f'missing={code!r}, abandoned="blank". '
+            )
+    if not (blank := _blank(found, roles) & came.readable).any():
         return ""
     return (
         f"If those with no service time ({blank.sum():,}) left unserved, they were still demand: "
-        'pass abandoned="blank". '
+        f'pass abandoned="blank". {cure_for_a_code(found)}'
     )
 
 
 def _lacks_its_own_date(roles: Roles, times: Mapping[str, Times], role: str) -> bool:
     earlier = ("arrival", "start")[: 1 + (role == "end")]
     dates = [roles[other][0] for other in earlier if other in roles]
-    return times[role].kind == CLOCK or (len(roles[role]) == 2 and roles[role][0] in dates)
+    is_clock = times[role].kind == CLOCK or times[role].borrowed_dates
+    return is_clock or (len(roles[role]) == 2 and roles[role][0] in dates)
 
 
 def _pass_midnight(found: Columns, roles: Roles, times: Mapping[str, Times]) -> None:
@@ -112,6 +125,48 @@ def _doubt_closing_time(found: Columns, name: Any, ends: Times, durations: Float
         )
 
 
+def doubt_lost_work(found: Columns, durations: Floats, is_lost: Flags, is_kept: Flags) -> None:
+    """Doubt a log whose skipped rows may have held much of the work, however few they are."""
+    unread = np.count_nonzero(is_lost & ~(durations >= 0))
+    work = durations[is_lost & (durations > 0)].sum()
+    share = work and work / (work + durations[is_kept].sum())
+    if unread:
+        found.doubts.append(
+            f"The service times of {unread:,} of the skipped rows could not be read. If they were "
+            "long, the load is understated; .skipped lists the rows to mend."
+        )
+    elif share > max(_MUCH_WORK, 2 * is_lost.mean()):
+        found.doubts.append(
+            f"The skipped rows held {share:.0%} of the work, so the load is understated; .skipped "
+            "lists the rows to mend."
+        )
+
+
+def _forgive_early_starts(
+    found: Columns, name: Any, starts: Times, waits: Floats, durations: Floats | None
+) -> None:
+    """Give a wait of zero to starts that are before their arrivals by no more than clocks differ.
+
+    That is one tick of the clock, or a small part of a usual service time.
+    """
+    if not (is_early := waits < 0).any():
+        return
+    known = waits[~np.isnan(waits)][:_SAMPLE]
+    ticks = (60.0, 1.0) if starts.kind != NUMBERS else (1.0,) if starts.unit <= 1 else ()
+    tick = next((tick for tick in ticks if not (known % tick).any()), 0.0)
+    allowance = _SKEW_WITH_NO_SERVICES
+    if durations is not None and (durations > 0).any():
+        allowance = min(_SKEW_SHARE * np.median(durations[durations > 0][:_SAMPLE]), _MOST_SKEW)
+    is_slight = is_early & (waits >= -max(tick, allowance) * (1 + 1e-6))
+    # If many others are far too early, the cause is not the clocks.
+    if is_slight.sum() >= is_early.sum() / 2:
+        found.notes.append(
+            f"In {name!r}, {is_slight.sum():,} of the times were before the arrival by at most "
+            f"{-waits[is_slight].min():.3g} s, as when two clocks differ, and count as no wait."
+        )
+        waits[is_slight] = 0
+
+
 def read_services(
     found: Columns,
     roles: Roles,
@@ -130,6 +185,9 @@ def read_services(
         durations = (since["end"] - spans["wait"]).round(9)
     if "end" in times and durations is not None:
         _doubt_closing_time(found, roles["end"][-1], times["end"], durations)
+
+    if "start" in times:
+        _forgive_early_starts(found, roles["start"][-1], times["start"], since["start"], durations)
 
     unserved = None
     if conditions := outcomes(abandoned, roles):

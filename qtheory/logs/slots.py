@@ -22,7 +22,9 @@ _SLOT = re.compile(rf"(|.*?[ t])({_CLOCK}){_TO}(?:{_DATE})?({_CLOCK})", re.IGNOR
 _FIRST_DAY = datetime.date(1970, 1, 1)
 
 
-class _Slot(NamedTuple):
+class Slot(NamedTuple):
+    """The `text` of its start, and its start, end and length in seconds."""
+
     text: str
     start: int
     end: int
@@ -35,7 +37,8 @@ def _seconds(hour: str, minute: str | None, second: str | None, half: str | None
     return 3600 * hours + 60 * int(minute or 0) + int(second or 0)
 
 
-def _slot(text: str) -> _Slot | None:
+def read_slot(text: str) -> Slot | None:
+    """Return the interval that text such as "9:00-9:30" names, or None if it names none."""
     if len(text) > _LONGEST or not (match := _SLOT.fullmatch(" ".join(text.split()))):
         return None
     day, first, hour, mark, minute, second, half, _, *last = match.groups()
@@ -54,7 +57,7 @@ def _slot(text: str) -> _Slot | None:
     length += 1 if length % 60 == 59 else 60 * (length % 300 == 240)
     if mark != ":" or half or end_half:
         first = f"{start // 3600:02}:{start // 60 % 60:02}" + f":{second}" * bool(second)
-    return _Slot(day + first.rstrip(" hHuUrR"), start, end, length, day[-1:] in ("t", "T"))
+    return Slot(day + first.rstrip(" hHuUrR"), start, end, length, day[-1:] in ("t", "T"))
 
 
 def split(texts: Sequence[str]) -> tuple[list[str], Floats] | None:
@@ -63,7 +66,7 @@ def split(texts: Sequence[str]) -> tuple[list[str], Floats] | None:
     "09:00-09:30" may also be a time with a UTC offset. An offset stays the same from row to
     row, while the end of a slot moves with its start.
     """
-    known = {text: slot for text in set(texts) if (slot := _slot(text))}
+    known = {text: slot for text in set(texts) if (slot := read_slot(text))}
     starts, ends = ({getattr(slot, end) for slot in known.values()} for end in ("start", "end"))
     others = sum(text not in known and bool(re.search(r"\d", text)) for text in texts)
     if not known or others > sum(text in known for text in texts) or len(ends) < 0.9 * len(starts):

@@ -92,25 +92,31 @@ def _require_long_years(cells: Any, pattern: str) -> None:
         )
 
 
-def _without_year(cells: Any, pattern: str) -> Times:
-    """Put dates in 1900, or in 1904 if they need 29 February, and refuse any that wrap round."""
+def _without_year(found: Columns, cells: Any, pattern: str) -> Times:
+    """Put dates in 1900, or in 1904 if they need 29 February, and warn of any that wrap round."""
     years = (_parsed(_replaced(cells, "^", f"{y} "), f"%Y {pattern}") for y in (1900, 1904))
     if not (times := next(years)).readable.all():
         times = max(times, next(years), key=lambda times: times.readable.sum())
     part, leap = ("year", 180 * DAY) if _has(pattern, "mbBj") else ("month", 14 * DAY)
     if instants.jumps_back(times.whole[times.readable], leap):
-        raise ValueError(
-            f"the dates have no {part}, and jump back as if into a new one; add the {part} to them"
+        found.alarms.append(
+            f"The dates have no {part}, and jump back as if into a new one; add the {part} to them."
         )
     return times
 
 
-def _without_date(cells: Any, pattern: str) -> Times:
+def _without_date(found: Columns, cells: Any, pattern: str) -> Times:
     times = _parsed(cells, pattern)
     times.whole, times.kind = times.whole % DAY, instants.CLOCK
     if not _has(pattern, "HIX") and instants.jumps_back(times.whole[times.readable], 1800):
-        raise ValueError("the times have no hour, and jump back as if into a new one; add it")
+        found.alarms.append("The times have no hour, and jump back as if into a new one; add it.")
     return times
+
+
+def clock_part(pattern: str) -> str | None:
+    """Return the end of a pattern from its hour on, if a date comes before that and none after."""
+    parts = re.fullmatch(r"(.*?%[^HIX].*?)(%[HIX](?:[^%]|%[MSfpzZ])*)", pattern)
+    return parts[2] if parts else None
 
 
 def read(found: Columns, names: tuple[Any, ...], pattern: str) -> Times:
@@ -128,7 +134,7 @@ def read(found: Columns, names: tuple[Any, ...], pattern: str) -> Times:
     if _has(pattern, "YyGcx"):
         times = _parsed(cells, pattern)
     else:
-        times = (_without_year if _has(pattern, "mbBjd") else _without_date)(cells, pattern)
+        times = (_without_year if _has(pattern, "mbBjd") else _without_date)(found, cells, pattern)
     times.offsets = offsets
     if _has(pattern, "zZ") and times.kind == instants.DATED:
         times.kind = instants.ZONED

@@ -15,18 +15,10 @@ from qtheory.logs.columns import Columns, Flags
 from qtheory.logs.dates import DateReader
 from qtheory.logs.fields import Moments, Shapes
 from qtheory.logs.instants import CLOCK, DATED, DAY, NUMBERS, Times
-from qtheory.logs.patterns import NUMBER, SPAN
+from qtheory.logs.patterns import NUMBER
+from qtheory.model import lengths
 from qtheory.model.checks import Floats
 
-_UNITS = {
-    ("ns", "nanosecond"): Fraction(1, 10**9),
-    ("us", "µs", "microsecond"): Fraction(1, 10**6),
-    ("ms", "millisecond"): Fraction(1, 1000),
-    ("s", "sec", "second"): Fraction(1),
-    ("min", "m", "minute"): Fraction(60),
-    ("h", "hr", "hour"): Fraction(3600),
-    ("d", "day"): Fraction(86_400),
-}
 # A spreadsheet counts days from the end of 1899. These run from 1982 to 2064.
 _SERIAL_1970, _SERIAL_DAYS = 25_569, (30_000, 60_000)
 
@@ -35,10 +27,10 @@ def seconds_per(name: str, unit: str | None) -> Fraction | None:
     """Return the length of a unit of time."""
     if unit is None:
         return None
-    for spellings, length in _UNITS.items():
-        if str(unit).lower() in (*spellings, *(f"{word}s" for word in spellings if len(word) > 2)):
-            return length
-    raise ValueError(f"{name} must be one of {', '.join(u[0] for u in _UNITS)}, got {unit!r}")
+    if length := lengths.seconds_in(str(unit)):
+        return length
+    known = ", ".join(words[0] for words in reversed(lengths.UNITS))
+    raise ValueError(f"{name} must be one of {known}, got {unit!r}")
 
 
 class TimeReader:
@@ -84,6 +76,7 @@ class TimeReader:
         self.not_a_time = "is not a time" + (" (or falls in a clock change)" if timezone else "")
         self.declared: dict[tuple[Any, ...], Flags] = {}
         self.suspects: dict[tuple[Any, ...], tuple[Any, int]] = {}
+        self._first_days: Any = None
 
     @cached_property
     def _moments(self) -> dict[Any, Moments]:
@@ -104,7 +97,7 @@ class TimeReader:
         seen = {
             k: v
             for s in self._shapes.values()
-            if s.kind == "number"
+            if s.kind == "number" or s.count(lengths.WITH_UNITS)
             for k, v in s.decimal_marks().items()
         }
         if "." in seen and "," in seen:
@@ -200,14 +193,32 @@ class TimeReader:
         if rows.any():
             self._found.clear(names[-1], rows)
 
+    def _formatted(self, names: tuple[Any, ...], pattern: str) -> Times:
+        times = time_formats.read(self._found, names, pattern)
+        clock_part = time_formats.clock_part(pattern)
+        if self._first_days is None or not clock_part or times.readable.mean() > 0.5:
+            return times
+        clocks = time_formats.read(self._found, names, clock_part)
+        return max(times, clocks, key=lambda read: np.count_nonzero(read.readable))
+
+    def _share_dates(self, times: Times) -> None:
+        """Remember the local dates of the first column, and lend them to later clock times."""
+        if self._first_days is None:
+            if times.kind == DATED and len(self._times) > 1:
+                self._first_days = (times.whole // DAY).astype(np.int32)
+        elif times.kind == CLOCK:
+            times.whole += self._first_days * np.int64(DAY)
+            times.kind, times.borrowed_dates = DATED, True
+
     def instants(self, names: tuple[Any, ...], unit: Fraction | None) -> Times:
-        """Read one column of times, or a date column and a clock column."""
+        """Read one column of times, or a date column and a clock column. Arrivals come first."""
         found = self._found
         is_typed = len(names) == 1 and found.frame[names[0]].dtype.kind in "mM"
         if self._format is not None and not is_typed:
-            times = time_formats.read(found, names, self._format)
+            times = self._formatted(names, self._format)
         else:
             times = self._local(names[0], unit) if len(names) == 1 else self._paired(names, unit)
+        self._share_dates(times)
         if self._missing:
             rows = placeholders.among_times(found, names, times, self._missing)
             self._declare(names, rows, times.fraction)
@@ -224,12 +235,14 @@ class TimeReader:
         return instants.to_utc(times, self._zone, found.frame.index)
 
     def _spans(self, name: Any, unit: Fraction | None) -> Floats | None:
-        """Read durations such as 1:02:03, unless the column mostly holds plain numbers."""
+        """Read durations such as 1:02:03 or 3ms, unless the column mostly holds plain numbers."""
         shapes = self._shapes[name]
-        count, numbers = shapes.count(SPAN), shapes.count(NUMBER)
+        count, numbers = shapes.count(*lengths.PATTERNS), shapes.count(NUMBER)
         if numbers and not count:
             return None
-        values, is_pair = shapes.spans()
+        values, is_pair = shapes.spans(
+            self._decimal_mark if shapes.count(lengths.WITH_UNITS) else "."
+        )
         if numbers:  # zero needs no unit
             is_zero = np.add(*shapes.numbers(self._decimal_mark)) == 0
             if numbers - np.count_nonzero(is_zero) > count:

@@ -20,6 +20,13 @@ MAX_WORKBOOK_BYTES = 2**28
 _HEAD = 2**20
 _TABLES = ((".csv", ".tsv"), (".jsonl", ".ndjson", ".parquet"), (".log",))
 _PACKED = re.compile(rb"PK\x03\x04|\x1f\x8b|BZh\d1AY&SY|\xfd7zXZ")
+_STRICT = b"purl.oclc.org/ooxml"
+# A member of the zip that marks each format.
+_OTHER_WORKBOOKS = {
+    "xl/workbook.bin": "a binary Excel workbook (.xlsb)",
+    "content.xml": "an OpenDocument file (.ods)",
+    "Index/Document.iwa": "a file from Apple's Numbers",
+}
 
 
 class Content(NamedTuple):
@@ -48,12 +55,24 @@ def _read_limited(stream: Any, what: str) -> bytes:
     return gathered.getvalue()
 
 
+def _other_format(kind: str) -> ValueError:
+    return ValueError(
+        f"this is {kind}, which cannot be read. Open it in a spreadsheet, and save it as an "
+        "ordinary Excel Workbook (.xlsx) or as CSV"
+    )
+
+
 def _from_zip(content: bytes) -> tuple[bytes, bool]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         if "xl/workbook.xml" in archive.namelist():
             require_size(size, "the workbook, unpacked,", MAX_WORKBOOK_BYTES)
+            if _STRICT in archive.read("xl/workbook.xml"):
+                raise _other_format("a workbook in Excel's Strict Open XML format")
             return content, True
+        for member, kind in _OTHER_WORKBOOKS.items():
+            if member in archive.namelist():
+                raise _other_format(kind)
         require_size(size, "the zip, unpacked,", MAX_BYTES)
         names = [
             name
@@ -64,8 +83,8 @@ def _from_zip(content: bytes) -> tuple[bytes, bool]:
         tables = next(filter(None, groups), names)
         if len(tables) != 1:
             raise ValueError(f"the zip must hold one table, but it holds {tables[:8]}; unzip it")
-        with archive.open(tables[0]) as member:
-            inner = _read_limited(member, "the zip, unpacked,")
+        with archive.open(tables[0]) as table:
+            inner = _read_limited(table, "the zip, unpacked,")
     if _PACKED.match(inner):
         raise ValueError(f"the zip holds {tables[0]!r}, which is itself packed; unzip it first")
     return inner, False

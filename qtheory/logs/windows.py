@@ -61,7 +61,8 @@ def _date_range(dates: Any) -> tuple[int, int]:
     return first, last
 
 
-def _weekday_number(day: Any) -> int:
+def weekday_number(day: Any) -> int:
+    """Return a day's place in the week, from 0 for Monday."""
     if isinstance(day, Integral) and not isinstance(day, bool) and 0 <= int(day) <= 6:
         return int(day)
     if isinstance(day, str) and len(name := day.strip().lower()) >= 2:
@@ -92,7 +93,7 @@ def chosen(local: LocalClock, within: Ticks, dates: Any, hours: Any, weekdays: A
     first, last = (-np.inf, np.inf) if dates is None else _date_range(dates)
     if isinstance(weekdays, str) or not np.iterable(weekdays):
         weekdays = range(7) if weekdays is None else [weekdays]
-    numbers = [*map(_weekday_number, weekdays)]
+    numbers = [*map(weekday_number, weekdays)]
     found = []
     for start, end, offset in local.stretches(int(within[0, 0]), int(within[-1, 1])):
         days = np.arange((start + offset) // DAY, (end + offset) // DAY + 1)

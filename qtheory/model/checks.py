@@ -51,7 +51,8 @@ def real(name: str, value: Any) -> float:
     )
     if isinstance(value, bool | np.timedelta64) or not is_number:
         raise TypeError(f"{name} must be a number, got {hints.shown(value)}")
-    number = float(value)
+    # np.float32(0.3) stands for 0.3, and not for 0.30000001192, which rounds a count up.
+    number = float(str(value) if isinstance(value, np.float32 | np.float16) else value)
     if math.isnan(number):
         raise ValueError(f"{name} must be a number, got nan")
     return number

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import datetime
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from qtheory.model import checks
+from qtheory.model import checks, lengths
 
 DAY = 86_400.0
+WEEK = 7 * DAY
 _TIME_OF_DAY = re.compile(r"\s*(\d\d?):([0-5]\d)(?::([0-5]\d))?\s*")
 
 
@@ -56,21 +58,50 @@ def spans_in_seconds(values: Any) -> Any:
     return np.asarray(spans / pd.Timedelta(1, "s")).reshape(np.shape(values))
 
 
-def length_in_seconds(name: str, length: Any) -> float:
-    """Return seconds above zero, from a number of them, a time span or text such as "30min"."""
-    if isinstance(length, str):
-        import pandas as pd
+def _text_in_seconds(name: str, text: str) -> float:
+    # As in pandas, "1M" may mean a month. A bare "30" has no unit at all.
+    if not re.fullmatch(r"[\d.,\s]*M\s*", text):
+        if (seconds := lengths.parse(text)) is not None:
+            return seconds
+        # Released versions took whatever pandas does, such as "30min 1h" and "5 millis".
+        if text.strip()[-1:].isalpha():
+            import pandas as pd
 
-        # pandas would take a bare "30" for nanoseconds, and "1M" may mean a month.
-        text = re.sub(r"(?<![a-z])d$", "D", length.strip().lower())
+            with suppress(ValueError):
+                return float(pd.Timedelta(text.strip().lower()) / pd.Timedelta(1, "s"))
+    hint = ""
+    if re.search(r"month|year|\dM$|\d M$", text):
+        hint = '. Months and years vary in length, so give days or weeks, as in "30 days"'
+    raise ValueError(
+        f'{name} must be a length such as "30min", "1h" or "0:01:30", got {text!r}{hint}'
+    )
+
+
+def length_in_seconds(name: str, length: Any, *, allow_zero: bool = False) -> float:
+    """Return seconds above zero, from a number of them, a time span or text such as "30min"."""
+    seconds = _text_in_seconds(name, length) if isinstance(length, str) else length
+    return checks.positive(name, spans_in_seconds(seconds), allow_zero=allow_zero)
+
+
+def lengths_in_seconds(name: str, values: Any) -> Any:
+    """Return one or many time spans, or texts such as "3min", as seconds. Numbers are kept."""
+    if checks.holds_times(values, "m"):
+        return spans_in_seconds(values)
+    if getattr(getattr(values, "dtype", None), "kind", "O") not in "OU":
+        return values
+
+    def seconds(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
         try:
-            span = pd.Timedelta(text if text[:1].isdigit() else f"1{text}")
+            return float(value)
         except ValueError:
-            span = None
-        if span is None or not text[-1:].isalpha() or re.search(r"\d ?M$", length):
-            raise ValueError(f'{name} must be a length such as "30min" or "1h", got {length!r}')
-        length = span
-    return checks.positive(name, spans_in_seconds(length))
+            return _text_in_seconds(name, value)
+
+    cells = np.asarray(values, dtype=object)
+    if not any(isinstance(cell, str) for cell in cells.flat):
+        return values
+    return np.reshape([*map(seconds, cells.flat)], cells.shape)
 
 
 def length_text(seconds: float) -> str:

@@ -16,7 +16,7 @@ from qtheory.model.display import Description
 from qtheory.model.hints import shown
 
 MAX_SERVERS = 1_000_000
-MIDNIGHT = "midnight"
+MIDNIGHT, MONDAY = "midnight", "the start of Monday"
 # How long after the last arrival a daily rota still follows the clock changes.
 _DAYS_TO_DRAIN = 31
 
@@ -62,7 +62,8 @@ class Rota(Description):
     times, counts
         The changes, in order.
     origin
-        What time 0 stands for: a date-time, "midnight", or None for the clock of the run.
+        What time 0 stands for: a date-time, "midnight", or None for the clock of the run. The
+        rota of a plan for a typical week counts from "the start of Monday".
 
     Examples
     --------
@@ -184,20 +185,20 @@ def shifted(rota: Rota, shift: float) -> Rota:
     return Rota(changes, period=rota.period, clear_line=rota.clear_line)
 
 
-def _daily(rota: Rota, first: Any, span: float) -> Rota:
-    """Lay a daily rota on the local clock, whose days are not all of one length."""
+def _on_local_clock(rota: Rota, first: Any, span: float) -> Rota:
+    """Lay a daily or weekly rota on the local clock, whose days are not all of one length."""
     import pandas as pd
 
-    wall = first.tz_localize(None)
+    wall, period = first.tz_localize(None), rota.period or clock.DAY
+    zero = wall.normalize() - pd.Timedelta(days=wall.weekday() if rota.origin == MONDAY else 0)
     if first.tzinfo is None:
-        return shifted(rota, -(wall - wall.normalize()).total_seconds())
-    days = np.arange(-1, span // clock.DAY + _DAYS_TO_DRAIN)
-    walls = wall.normalize() + pd.to_timedelta(
-        np.add.outer(days * clock.DAY, rota.times).ravel(), "s"
-    )
+        return shifted(rota, -(wall - zero).total_seconds())
+    cycles = np.arange(-1, (span + _DAYS_TO_DRAIN * clock.DAY) // period + 1)
+    walls = zero + pd.to_timedelta(np.add.outer(cycles * period, rota.times).ravel(), "s")
     moments = walls.tz_localize(first.tzinfo, np.ones(walls.size, bool), "shift_forward")
     times = ((moments - first) / pd.Timedelta(1, "s")).tolist()
-    return Rota(dict(zip(times, rota.counts * days.size, strict=True)), clear_line=rota.clear_line)
+    changes = dict(zip(times, rota.counts * cycles.size, strict=True))
+    return Rota(changes, clear_line=rota.clear_line)
 
 
 def on_clock_of_run(rota: Rota, zero: Any, span: float) -> Rota:
@@ -206,7 +207,14 @@ def on_clock_of_run(rota: Rota, zero: Any, span: float) -> Rota:
     if rota.origin is None:
         return rota
     if rota.origin == MIDNIGHT:
-        return _daily(rota, zero, span) if is_dated else shifted(rota, -zero)
+        return _on_local_clock(rota, zero, span) if is_dated else shifted(rota, -zero)
+    if rota.origin == MONDAY:
+        if not is_dated:
+            raise ValueError(
+                "the rota goes by the day of the week, so the arrivals need dates; give a Log "
+                "that has them, or date-times"
+            )
+        return _on_local_clock(rota, zero, span)
     if clock.are_dates(rota.origin) != is_dated:
         has, lacks = ("arrivals", "rota") if is_dated else ("rota", "arrivals")
         raise ValueError(

@@ -12,13 +12,13 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from numpy.typing import ArrayLike
 
+from qtheory.logs.demand import Demand, day_name, history_of
 from qtheory.model import clock
 from qtheory.model.checks import Floats
 from qtheory.notebook.plots import plot_estimates
 from qtheory.notebook.style import BLUE, COLOURS, GREY, ORANGE, axes_or_new, literal
 
 if TYPE_CHECKING:
-    from qtheory.logs.demand import Demand
     from qtheory.simulation.estimates import Estimate
 
 _MOST_IN_LEGEND = 12
@@ -37,6 +37,13 @@ def _time_axis(demand: Demand, ax: Axes) -> tuple[Floats, float]:
         return starts.to_numpy() / 3600, demand.length / 3600
     if starts.dtype.kind == "M":
         starts = starts.tz_localize(None) - starts[0].tz_localize(None).normalize()
+    if history_of(demand).period == clock.WEEK:
+        ax.xaxis.set_major_locator(MultipleLocator(24))
+        ax.xaxis.set_major_formatter(
+            FuncFormatter(lambda hour, _: day_name(demand, int(hour // 24)))
+        )
+        ax.set_xlabel("start of the day")
+        return clock.spans_in_seconds(starts) / 3600, demand.length / 3600
     span = (demand.offsets[-1] + demand.length) / 3600
     step = next(
         (step for step in (0.25, 0.5, 1, 2, 3, 4) if span <= 7 * step), 6 * np.ceil(span / 42)

@@ -301,6 +301,8 @@ def replay(
         and (service_times := getattr(arrival_times, "durations", None)) is None
     ):
         raise TypeError("replay needs service_times, or a Log that has durations")
+    for doubt in getattr(arrival_times, "doubts", ()):
+        warn(doubt)
     zero: Any = getattr(arrival_times, "origin", 0.0)
     zone = getattr(arrival_times, "zone", None)
     arrival_times = getattr(arrival_times, "arrivals", arrival_times)

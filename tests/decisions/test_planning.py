@@ -138,7 +138,7 @@ def test_a_stay_is_judged_on_the_logs_own_service_times():
 
 def test_long_stays_and_skipped_rows_warn():
     with pytest.warns(RuntimeWarning, match=r"fall short, most of all at 12:00"):
-        qt.staffing_plan(qt.Demand([20, 20, 20, 6], "1h", durations=7200, starts="09:00"), **USUAL)
+        qt.staffing_plan(qt.Demand([20, 20, 20, 6], "1h", durations=3500, starts="09:00"), **USUAL)
     with pytest.warns(RuntimeWarning, match="1 rows were skipped"):
         qt.staffing_plan(qt.Demand([20], "1h", durations=72, skipped={3: "why"}), **USUAL)
 
@@ -232,3 +232,51 @@ def test_an_interval_that_the_log_half_covers_is_warned_of_and_the_cures_work():
     for demand in (log.intervals("30min"), log.cut(hours=("09:00", "12:00")).intervals("1h")):
         assert not demand.doubts
         assert set(qt.staffing_plan(demand, **USUAL).servers) == {14}
+
+
+def edit_counts(demand, plan):
+    demand.counts *= 1.2
+
+
+def edit_durations(demand, plan):
+    plan.demand.durations[1] = 200
+
+
+def edit_servers(demand, plan):
+    plan.servers[0] += 2
+
+
+def edit_a_result(demand, plan):
+    plan.Wq[:] = 0
+
+
+@pytest.mark.parametrize("edit", [edit_counts, edit_durations, edit_servers, edit_a_result])
+def test_a_plan_never_shows_stale_figures(edit):
+    demand = qt.Demand([100, 160, 130], "30min", durations=180)
+    plan = qt.staffing_plan(demand, **USUAL).corrected(30)
+    run, cover = plan.simulated, plan.cover({"all": [1, 1, 1]})
+    before = repr(plan), repr(run), repr(cover)
+    edit(demand, plan)
+    for row in plan.to_frame().itertuples():
+        mean = row.load * 1800 / row.count
+        assert row.Wq == pytest.approx(
+            erlang_c(row.servers, row.load) * mean / (row.servers - row.load)
+        )
+    assert plan.to_frame()["load"].tolist() == pytest.approx(demand.loads.tolist())
+    assert (plan.simulated is None) == ("edits made" in repr(plan)) == (edit is not edit_a_result)
+    assert (repr(run), repr(cover)) == before[1:]
+
+
+def test_edited_durations_stretch_a_logs_own_service_times():
+    demand = fortnight(night=300, day=300).cut(dates="2025-03-04").intervals("12h")
+    demand.durations *= 2
+    with pytest.raises(ValueError, match="service times alone"):
+        qt.staffing_plan(demand, service_level=0.9, leave_within=500)
+
+
+@pytest.mark.parametrize(
+    ("shrinkage", "people"),
+    [(np.float32(0.3), 20), (np.float16(0.3), 20), (0.93, 200), (0.92, 175)],
+)
+def test_rounding_in_the_shrinkage_adds_nobody(shrinkage, people):
+    assert qt.staffing_plan(MORNING, **USUAL, shrinkage=shrinkage).scheduled[0] == people

@@ -236,3 +236,21 @@ def test_a_loss_system_can_meet_a_stay_target_exactly():
     # Erlang B at 2.8 erlangs is 1.6% with 7 servers, and 0.57% with 8.
     targets = {"service_level": 0.9, "leave_within": 1, "p_block": 0.01}
     assert qt.servers_needed(line, **targets, lost="on time") == 8
+
+
+def test_a_fixed_number_of_lines_is_named_and_can_be_asked_for():
+    def blocking(servers, lines):
+        weights = np.cumprod([1, *(20 / min(n, servers) for n in range(1, lines + 1))])
+        return weights[-1] / weights.sum()
+
+    assert blocking(24, 30) <= 0.02 < blocking(23, 30)
+    lines = qt.kendall("M/M/10/30", arrival_rate=20, service_rate=1)
+    with pytest.warns(RuntimeWarning, match="capacity=30, 24 are needed.*capacity=41 drops"):
+        assert qt.servers_needed(lines, p_block=0.02) == 21
+    assert qt.servers_needed(lines, p_block=0.02, capacity=41) == 21
+    for system in (lines, lines.replace(capacity=None), lines.replace(servers=40, capacity=50)):
+        assert qt.servers_needed(system, p_block=0.02, capacity=30) == 24
+    with pytest.raises(ValueError, match="capacity of 20, even one for every place"):
+        qt.servers_needed(lines, p_block=0.02, capacity=20)
+    with pytest.raises(TypeError, match="capacity is for a Queue"):
+        qt.servers_needed([0, 1, 2], mean_wait=1, capacity=20)

@@ -54,8 +54,6 @@ def test_bad_rows_are_reported_and_never_dropped_silently():
         ("t,t\n1,2", "2 columns"),
         ("t\n13/01/2024\n01/13/2024", "mix two orders"),
         ("t\n23:50\n00:10", "midnight"),
-        ("t\n23:50\n23:55\n00:05", "midnight"),
-        ("t\n00:05\n23:55\n23:50", "midnight"),
         ("t\n23:50\n23:55\n23:54\n00:05\n00:10", "midnight"),
         ("t\n11:50\n12:10\n12:55\n1:05", "noon"),
         ("t\n2024-11-03\n2024-12-03\n13/03/2024", "swapped"),

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,3 +145,59 @@ def test_clock_times_as_digits_are_doubted_as_seconds():
     frame = pd.DataFrame({"t": clinic().came[:400].str.replace(":", "")})
     assert "stop short of 60" in qt.read_log(frame, "t", unit="s").intervals("1h").doubts[0]
     assert qt.read_log(frame, "t", time_format="%H%M%S").intervals("1h").doubts == ()
+
+
+def jobs(long_one):
+    took = ["00:15:00"] * 3000
+    took[::125] = [long_one] * 24
+    return pd.DataFrame({"t": 600 * np.arange(3000), "d": took})
+
+
+def test_a_schedulers_long_jobs_are_read_and_skipping_any_duration_is_doubted():
+    log = read(jobs("3-01:07:39"), duration="d", unit="s")
+    assert (log.durations.sum(), log.doubts) == (2976 * 900 + 24 * 263_259, ())
+    table = jobs("00:15:00")
+    table.loc[7, "d"] = "about a week"
+    log = read(table, duration="d", unit="s", skip_bad_rows=True)
+    with pytest.warns(RuntimeWarning, match="1 of the skipped rows could not be read"):
+        qt.servers_needed(log, mean_wait=60)
+
+
+def test_skipped_rows_that_held_much_of_the_work_are_doubted():
+    table = jobs("3-01:07:39").astype(str)
+    table.loc[::125, "t"] = "?"
+    assert "70% of the work" in read(table, duration="d", unit="s", skip_bad_rows=True).doubts[0]
+
+
+@pytest.mark.parametrize(
+    ("day", "options"), [("990311", {"time_format": "%y%m%d %H:%M:%S"}), ("1999-03-11", {})]
+)
+def test_a_clock_time_takes_the_arrivals_date(day, options):
+    rows = ["9:00:00,9:00:10,9:03:10", "23:59:55,0:00:05,0:02:05"]
+    content = "day,came,began,left\n" + "\n".join(f"{day},{row}" for row in rows)
+    log = read(
+        content, ("day", "came"), start="began", end="left", timezone="Asia/Tokyo", **options
+    )
+    assert (log.waits.tolist(), log.durations.tolist()) == ([10, 10], [180, 120])
+
+
+def visits(waits):
+    came = pd.Timestamp("2025-03-03 09:00") + pd.to_timedelta(97 * np.arange(len(waits)), "s")
+    return pd.DataFrame({"t": came, "began": came + pd.to_timedelta(waits, "s"), "d": "0:03:00"})
+
+
+def test_a_start_just_before_its_arrival_is_no_wait():
+    log = read(visits([-1, 0, 25] * 10), start="began", duration="d")
+    assert log.waits.tolist() == [0, 0, 25] * 10 and "two clocks differ" in log.notes[0]
+    with pytest.raises(ValueError, match="before the arrival"):
+        read(visits([-1, -300, -250] * 10), start="began", duration="d")
+
+
+@pytest.mark.parametrize("code", ["0", "-1", "none?"])
+def test_a_single_walk_out_gets_advice_that_works(code):
+    table = visits([5] * 30).astype(str)
+    table.loc[4, "began"] = code
+    with pytest.raises(ValueError, match="left unserved") as error:
+        read(table, start="began", duration="d")
+    advice = eval(f"dict({re.search('pass (missing=.*?blank.)', str(error.value))[1]})")
+    assert read(table, start="began", duration="d", **advice).abandoned.sum() == 1

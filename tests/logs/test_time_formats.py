@@ -10,12 +10,7 @@ def column(*cells):
 @pytest.mark.parametrize(
     ("cells", "pattern", "words"),
     [
-        (["23:50", "23:55", "00:05"], "%H:%M", "past midnight"),
         (["11:50", "12:10", "12:55", "1:05"], "%I:%M", "past noon"),
-        (["Mon 23:50", "Mon 23:55", "Tue 00:05"], "%a %H:%M", "past midnight"),
-        (["Dec 30", "Dec 31", "Jan 01"], "%b %d", "no year"),
-        (["30 09:00", "31 09:00", "01 09:00"], "%d %H:%M", "no month"),
-        (["58:10", "59:30", "00:20"], "%M:%S", "no hour"),
         (["09:00-09:30", "09:30-10:00"], "%H:%M%z", "read_intervals"),
         (["2025-03-03", "now"], "%Y-%m-%d", "row 3: .*'now' is not a time"),
         (["2025-03-03", "0225-03-03"], "%Y-%m-%d", "row 3"),
@@ -85,3 +80,21 @@ def test_an_unknown_month_is_not_guessed(pattern):
 def test_mixed_zones(cells, pattern):
     log = read(column(*cells), time_format=pattern)
     assert (log.origin, log.span) == (pd.Timestamp("2024-03-31 02:00Z"), 3600)
+
+
+@pytest.mark.parametrize(
+    ("cells", "pattern", "words"),
+    [
+        (["23:50", "23:55", "00:05"], "%H:%M", "past midnight"),
+        (["Mon 23:50", "Mon 23:55", "Tue 00:05"], "%a %H:%M", "past midnight"),
+        (["Dec 30", "Dec 31", "Jan 01"], "%b %d", "no year"),
+        (["30 09:00", "31 09:00", "01 09:00"], "%d %H:%M", "no month"),
+        (["58:10", "59:30", "00:20"], "%M:%S", "no hour"),
+        (["23:50", "23:55", "00:05"], None, "past midnight"),
+        (["00:05", "23:55", "23:50"], None, "past midnight"),
+    ],
+)
+def test_times_that_wrap_round_load_as_in_the_first_release_but_warn(cells, pattern, words):
+    with pytest.warns(RuntimeWarning, match=words):
+        log = read(column(*cells), time_format=pattern)
+    assert len(log) == 3 and words in log.doubts[0]

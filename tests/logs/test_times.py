@@ -80,8 +80,8 @@ def test_clock_times_saved_as_numbers_keep_their_leading_zeros():
 
 
 def test_an_unknown_unit_lists_the_known():
-    with pytest.raises(ValueError, match="one of ns, us, ms, s, min, h, d, got 'weeks'"):
-        read("t\n1\n2", unit="weeks")
+    with pytest.raises(ValueError, match="one of ns, us, ms, s, min, h, d, w, got 'months'"):
+        read("t\n1\n2", unit="months")
 
 
 @pytest.mark.parametrize("options", [{}, {"time_format": "%Y-%m-%d %H:%M"}])

@@ -31,3 +31,16 @@ def test_a_large_plain_file_is_read_from_disk(tmp_path):
     )
     log = qt.read_log(path, "t", unit="s")
     assert log.arrivals.tolist() == (log.rows - 2).tolist() == [*range(70_000)]
+
+
+@pytest.mark.parametrize(
+    ("member", "content", "kind"),
+    [
+        ("xl/workbook.xml", '<workbook xmlns="http://purl.oclc.org/ooxml/x"/>', "Strict Open XML"),
+        ("xl/workbook.bin", "", "xlsb"),
+        ("content.xml", "", "OpenDocument"),
+    ],
+)
+def test_other_workbook_formats_are_named(member, content, kind):
+    with pytest.raises(ValueError, match=f"{kind}.*save it as"):
+        read(zipped(**{member: content}))
