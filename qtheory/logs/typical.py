@@ -53,7 +53,7 @@ class _Days(NamedTuple):
 
 def _means(slots: Ints, counts: Floats, weights: Floats, size: int) -> tuple[Floats, Floats]:
     """Return each slot's weighted mean count, and its total weight."""
-    seen = np.bincount(slots, weights, size)
+    seen = np.bincount(slots, weights, size).astype(float)
     return np.bincount(slots, weights * counts, size) / np.maximum(seen, 1e-300), seen
 
 
@@ -158,7 +158,7 @@ def average(demand: Intervals, history: History, period: str) -> Average:
 
     def days_given(means: Floats) -> _Days:
         totals, expected = (np.bincount(day_of, v * (weights > 0)) for v in (counts, means[slots]))
-        return _Days(numbers, totals, expected)
+        return _Days(numbers, totals.astype(float), expected.astype(float))
 
     everyday = days_given(_means(slots, counts, weights, times.size)[0])
     is_closed = _closed(everyday, by_weekday=period == "week")
@@ -177,11 +177,12 @@ def average(demand: Intervals, history: History, period: str) -> Average:
     days = days_given(means)
     # A day that the log barely reaches says little of its level.
     is_whole = is_open & (days.expected >= days.expected[is_open].max(initial=0) / 2)
-    compared = _Days(*(values[is_open if period == "week" else is_whole] for values in days))
+    kept = is_open if period == "week" else is_whole
+    compared = _Days(days.numbers[kept], days.totals[kept], days.expected[kept])
     is_dated = demand.starts.dtype.kind == "M" or history.from_monday
     doubts = [doubt for doubt in demand.doubts if doubt not in history.cut_short_doubts]
     if history.is_cut_short is not None:
-        short = _means(slots, history.is_cut_short * 1.0, open_weights, times.size)[0]
+        short = _means(slots, history.is_cut_short.astype(float), open_weights, times.size)[0]
         doubts += history.cut_short_doubts if short.max() > 0.5 else ()
     if period == "day":
         doubts.append(_weekday_doubt(compared, is_dated))
