@@ -75,6 +75,7 @@ coverage: $(INSTALLED)  ## Measure how often intervals hold the truth; ROWS="red
 	$(BIN)/python -m benchmarks.coverage $(ROWS)
 ifndef ROWS
 	$(BIN)/python -m benchmarks.network_errors
+	$(BIN)/python -m benchmarks.approximation_warnings
 	$(BIN)/python -m benchmarks.capacity_coverage
 endif
 

@@ -5,7 +5,7 @@ from .decisions.planning import staffing_plan as staffing_plan
 from .decisions.predictions import compare_models as compare_models
 from .decisions.staffing import servers_needed as servers_needed
 from .exact.approximations import Approximation as Approximation
-from .exact.approximations import approximate as approximate
+from .exact.approximator import approximate as approximate
 from .exact.erlang_formulas import erlang_b as erlang_b
 from .exact.erlang_formulas import erlang_c as erlang_c
 from .exact.markov.birth_death import BirthDeath as BirthDeath

@@ -21,7 +21,7 @@ from qtheory.decisions.log_staffing import peak_warning
 from qtheory.decisions.targets import Targets, in_seconds, read_targets
 from qtheory.fitting.opening import open_hours
 from qtheory.logs.log import Log, arrival_times, service_times
-from qtheory.model import checks, clock
+from qtheory.model import checks, clock, hints
 from qtheory.model.checks import Floats, Seed
 from qtheory.model.display import Tabular, number_text
 from qtheory.model.distributions import Distribution
@@ -61,6 +61,10 @@ class CapacityRange(Tabular):
         The log's need with its arrivals shuffled within bins, by their width; and the widest
         that keeps half of what a full shuffle loses. That is None if too little is lost to
         tell, and 0 if no width keeps half.
+    vary
+        What the capacity is: "servers" or "speed".
+    notes
+        What was done to the log.
     """
 
     low: float
@@ -212,6 +216,8 @@ def capacity_range(
         The chance wanted that the range holds the next need, from 0.5 to 0.999.
     skip_closed
         Whether to look for closed hours, and leave them out.
+    seed
+        An int or a `numpy.random.Generator`, for the random numbers that it uses.
 
     Examples
     --------
@@ -229,7 +235,7 @@ def capacity_range(
         period = in_seconds("period", period)
     targets = _targets(service_level, within, mean_wait)
     if vary not in ("servers", "speed"):
-        raise ValueError(f'vary must be "servers" or "speed", got {vary!r}')
+        raise ValueError(f'vary must be "servers" or "speed", got {hints.shown(vary)}')
     if not 0.5 <= (level := checks.positive("level", level)) <= _MOST_LEVEL:
         raise ValueError(f"level must be a fraction from 0.5 to {_MOST_LEVEL}, got {level:g}")
     period = None if period is None else checks.positive("period", _in_seconds(period))

@@ -8,7 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, overload
 
-from qtheory.exact.approximations import Approximation, approximate
+from qtheory.exact.approximations import Approximation
+from qtheory.exact.approximator import approximate
+from qtheory.exact.caveats import with_note
 from qtheory.exact.networks.results import NetworkApproximation, NetworkSolution
 from qtheory.exact.solution import Solution
 from qtheory.exact.solver import solve
@@ -47,6 +49,10 @@ class _SideBySide(Tabular):
     def _checked(self) -> tuple[list[Row], int]:
         """Return the rows that `check` looks at, and how many separate tests they amount to."""
         raise NotImplementedError
+
+    @property
+    def _note(self) -> str:
+        return self.approximated.note if self.approximated else ""
 
     def _exact_values(self, row: Row) -> list[float]:
         values = (row.of(route) for route in (self.derived, self.solved) if route)
@@ -97,7 +103,7 @@ class _SideBySide(Tabular):
         return self
 
     def only(self, *metrics: str) -> Self:
-        """Return a comparison that shows just these rows. `check` still looks at them all.
+        """Return a comparison that shows just these `metrics`. `check` still looks at all.
 
         For a network, stations and classes may be named too, as in `only("W", "disk")`.
         """
@@ -126,9 +132,18 @@ class _SideBySide(Tabular):
 
 @dataclass(frozen=True, repr=False)
 class Comparison(_SideBySide):
-    """What each route gives for one queue. A route that does not cover it is None.
+    """What each route gives for one queue, as `compare` returns it.
 
-    `approximated` is filled only when there is no exact solution, and is never checked.
+    Attributes
+    ----------
+    queue
+        What was compared.
+    derived, solved, simulated
+        The `Derivation`, the `Solution` and the `Simulation`. A route that does not cover the queue
+        gives None.
+    approximated
+        The `Approximation`, only when there is no exact solution. It is never checked, and the
+        caption carries its `note`.
     """
 
     queue: Queue
@@ -148,15 +163,23 @@ class Comparison(_SideBySide):
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
         header, lines = self._cells(self._named(self._rows or [*METRICS]))
-        return header, [*lines.values()], caption_of(self.simulated)
+        return header, [*lines.values()], with_note(caption_of(self.simulated), self._note)
 
 
 @dataclass(frozen=True, repr=False)
 class NetworkComparison(_SideBySide):
-    """What each route gives for one network: from end to end, by station and by class.
+    """What each route gives for one network, as `compare` returns it.
 
-    A route that does not cover it is None. `approximated` is filled only when there is no
-    exact solution, and is never checked.
+    Attributes
+    ----------
+    network
+        What was compared.
+    derived, solved, simulated
+        The `NetworkDerivation`, the `NetworkSolution` and the `NetworkSimulation`. A route that
+        does not cover the network gives None.
+    approximated
+        The `NetworkApproximation`, only when there is no exact solution. It is never checked, and
+        the caption carries its `note`.
     """
 
     network: Network
@@ -186,7 +209,7 @@ class NetworkComparison(_SideBySide):
         header, lines = self._cells(rows)
         caption = networks.caption_of(self.simulated)
         if self.approximated:
-            caption += f" Approximation: {self.approximated.method}."
+            caption = with_note(f"{caption} Approximation: {self.approximated.method}.", self._note)
         return ["where", *header], [[row.place, *cells] for row, cells in lines.items()], caption
 
 
@@ -232,8 +255,15 @@ def compare(
 ) -> Comparison | NetworkComparison:
     """Derive, solve and simulate a queue or a network, and show the results side by side.
 
-    The arguments are those of `simulate`. With `variance_reduction`, the same run can tell
+    With `variance_reduction`, the same run can tell
     much smaller errors in L, Lq, W and Wq, and still uses no formula of the other routes.
+
+    Parameters
+    ----------
+    queue
+        A `Queue` or a `Network`.
+    customers, seed, warmup, precision
+        As in `simulate`.
 
     Examples
     --------

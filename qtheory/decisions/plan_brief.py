@@ -18,6 +18,7 @@ from qtheory.model.checks import Floats
 from qtheory.model.display import number_text
 from qtheory.model.distributions import Distribution, Exponential
 from qtheory.model.from_scipy import as_distribution
+from qtheory.model.hints import shown
 
 # The targets that cap a mean or a fraction, and the metric that each caps.
 CAPS = {"mean_wait": "Wq", "mean_stay": "W", "p_abandon": "p_abandon"}
@@ -35,7 +36,7 @@ def duration_law(name: str, value: Any) -> Distribution | None:
         return Exponential(mean=clock.length_in_seconds(name, value))
     law = as_distribution(name, getattr(value, "distribution", value))
     if checks.is_symbolic(law.mean):
-        raise TypeError(f"{name} must have numbers, and not symbols, got {law!r}")
+        raise TypeError(f"{name} must have numbers, and not symbols, got {shown(law)}")
     return law
 
 

@@ -150,6 +150,8 @@ class PlanRun(Tabular):
 
     Attributes
     ----------
+    servers
+        The number who were serving in each interval.
     service_level, Wq, W, p_abandon
         An `Estimate` for each interval. Customers who give up count as late.
     overall
@@ -174,7 +176,13 @@ class PlanRun(Tabular):
         return {name: getattr(self, name) for name, is_wanted in wanted.items() if is_wanted}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each interval, with both ends of each error bar."""
+        """Return a row for each interval, with both ends of each error bar.
+
+        `servers` and `misses` are the attributes of those names. `service_level` and `Wq` are the
+        estimates, and their 95% intervals run from `service_level_low` to `service_level_high` and
+        from `Wq_low` to `Wq_high`. `W` has three such columns if it has a target, and `p_abandon`
+        if customers give up.
+        """
         import pandas as pd
 
         columns: dict[str, Any] = {"servers": self.servers}
@@ -186,7 +194,11 @@ class PlanRun(Tabular):
         )
 
     def plot(self, *, ax: Axes | None = None, **style: Any) -> Axes:
-        """Plot each interval's service level, with its error bar, against the target."""
+        """Plot each interval's service level, with its error bar, against the target.
+
+        Give `ax` to draw on Matplotlib axes of your own. Other keywords, in `style`, go to
+        Matplotlib.
+        """
         from qtheory.notebook.plan_plots import plot_service_levels
 
         target = self._brief.targets.get("service_level")

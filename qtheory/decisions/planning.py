@@ -16,7 +16,7 @@ from qtheory.decisions.plan_brief import SHRINKAGE_ROUNDING, Brief, checked_targ
 from qtheory.decisions.plan_steady import Ints
 from qtheory.decisions.plan_warnings import plan_warnings
 from qtheory.logs.demand import Demand, is_unchanged, rows_to_show
-from qtheory.model import checks, clock
+from qtheory.model import checks, clock, hints
 from qtheory.model.checks import Floats, Seed
 from qtheory.model.display import Tabular, number_text
 from qtheory.model.errors import warn
@@ -191,6 +191,8 @@ class Plan(Tabular):
         error bars are for the simulation alone, and not for an error in the demand. Those on duty
         at closing clear the line. By default `runs` makes about a million customers, and is at
         least 30.
+
+        `seed` and `progress` are as for `qt.simulate`.
         """
         from qtheory.decisions.plan_runs import run_count, simulate_plan
 
@@ -211,6 +213,8 @@ class Plan(Tabular):
         taken from intervals that have some to spare, as while the line builds up. The search is
         local, so a slightly cheaper plan may exist. `.simulated` tests the result on fresh
         customers, with twice the `runs`.
+
+        `seed` and `progress` are as for `qt.simulate`.
         """
         from qtheory.decisions.plan_correction import corrected_servers
         from qtheory.decisions.plan_runs import run_count, simulate_plan
@@ -256,7 +260,13 @@ class Plan(Tabular):
         return columns | {name: getattr(self, name) for name in names}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each interval, with the `simulated` columns if there are any."""
+        """Return a row for each interval, with the `simulated` columns if there are any.
+
+        The index is the start of the interval. `count` is its arrivals, and `load` the load that it
+        is planned for. `servers`, `scheduled`, `service_level`, `Wq`, `p_abandon` and `occupancy`
+        are the attributes of those names. The columns of `PlanRun.to_frame` follow, each with
+        "simulated_" before its name.
+        """
         import pandas as pd
 
         frame = pd.DataFrame(self._columns(), index=self.demand.starts.rename("start"))
@@ -267,7 +277,10 @@ class Plan(Tabular):
         )
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Plot the offered load, the servers and those scheduled, against time."""
+        """Plot the offered load, the servers and those scheduled, against time.
+
+        Give `ax` to draw on Matplotlib axes of your own.
+        """
         from qtheory.notebook.plan_plots import plot_plan
 
         return plot_plan(self.demand, self._brief.loads, self.servers, self.scheduled, ax)
@@ -346,6 +359,8 @@ def staffing_plan(
         The fraction of scheduled time that is lost to breaks, training and absence.
     max_occupancy
         The most of the time that a server may be busy.
+    seed
+        An int or a `numpy.random.Generator`, for the random numbers that it uses.
 
     Examples
     --------
@@ -356,9 +371,13 @@ def staffing_plan(
     (array([14, 20, 17]), array([20, 29, 25]))
     """
     if not 0 <= (lost_share := checks.real("shrinkage", shrinkage)) < 1:
-        raise ValueError(f"shrinkage must be a fraction below 1, such as 0.3, got {shrinkage!r}")
+        raise ValueError(
+            f"shrinkage must be a fraction below 1, such as 0.3, got {hints.shown(shrinkage)}"
+        )
     if not 0 < (cap := checks.real("max_occupancy", max_occupancy)) <= 1:
-        raise ValueError(f"max_occupancy must be a fraction, such as 0.85, got {max_occupancy!r}")
+        raise ValueError(
+            f"max_occupancy must be a fraction, such as 0.85, got {hints.shown(max_occupancy)}"
+        )
     brief = Brief(
         demand=demand,
         service=duration_law("service", service),

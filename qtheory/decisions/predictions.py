@@ -33,7 +33,10 @@ from qtheory.simulation.tracing import replay
 
 @dataclass(frozen=True)
 class Prediction:
-    """A model's `queue` and its waits: floats if it was solved, estimates if simulated."""
+    """A model's `queue`, its mean wait `Wq`, and the fraction `p_wait` who wait.
+
+    They are floats if it was solved, and each is an `Estimate` if it was simulated.
+    """
 
     queue: Queue
     Wq: float | Estimate
@@ -47,6 +50,8 @@ class ModelComparison(Tabular):
     `Wq` is the replay's mean wait, with an interval for how another such log might differ.
     "Hawkes" is missing if `hawkes_fit` has no steady state. `notes` says what was done to the
     log, and `warnings` what could mislead, such as an assumption that the log contradicts.
+
+    `service_is_assumed` is true if the service times came from `service=`, and not from the log.
     """
 
     replayed: SamplePath
@@ -121,6 +126,8 @@ def compare_models(
         A distribution to assume for the service times. By default they are the log's own.
     skip_closed
         Fit the models to the open hours alone, with a note. The replay keeps the real clock.
+    seed
+        An int or a `numpy.random.Generator`, for the random numbers that it uses.
 
     Examples
     --------

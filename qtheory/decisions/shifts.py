@@ -13,7 +13,7 @@ from qtheory.decisions.plan_brief import SHRINKAGE_ROUNDING
 from qtheory.decisions.plan_rota import period_of
 from qtheory.decisions.plan_steady import Ints
 from qtheory.logs.demand import Demand, day_name
-from qtheory.model import checks, clock
+from qtheory.model import checks, clock, hints
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
 from qtheory.model.errors import warn
@@ -41,7 +41,7 @@ def _stretches(name: str, shift: Any) -> Floats:
     if any(isinstance(part, str) or len(part) != 2 for part in parts):
         raise ValueError(
             f'shift {name!r} must be a pair such as ("09:00", "17:00"), or a list of pairs with '
-            f"breaks between them, got {shift!r}"
+            f"breaks between them, got {hints.shown(shift)}"
         )
     edges = np.array(
         [clock.time_of_day(f"shift {name!r}", time) for part in parts for time in part]
@@ -82,7 +82,9 @@ def _by_clock(demand: Demand, name: str, stretches: Floats) -> Iterator[Offer]:
 
 def _offers(demand: Demand, name: str, shift: Any) -> Iterator[Offer]:
     if isinstance(shift, str) or not hasattr(shift, "__len__") or len(shift) == 0:
-        raise ValueError(f'shift {name!r} must be a pair such as ("09:00", "17:00"), got {shift!r}')
+        raise ValueError(
+            f'shift {name!r} must be a pair such as ("09:00", "17:00"), got {hints.shown(shift)}'
+        )
     shift = list(shift)
     if not all(isinstance(mark, int | float | np.number | np.bool_) for mark in shift):
         yield from _by_clock(demand, name, _stretches(name, shift))
@@ -99,7 +101,7 @@ def _by_shift(
     what: str, given: Mapping[str, float] | None, shifts: Mapping[str, Any]
 ) -> dict[str, float]:
     if not isinstance(given := {} if given is None else given, Mapping):
-        raise TypeError(f"{what} must map the names of shifts to numbers, got {given!r}")
+        raise TypeError(f"{what} must map the names of shifts to numbers, got {hints.shown(given)}")
     if unknown := [name for name in given if name not in shifts]:
         raise ValueError(f"{what} names {unknown[0]!r}, which is not one of the shifts")
     return {n: checks.positive(f"{what}[{n!r}]", v, allow_zero=True) for n, v in given.items()}
@@ -135,14 +137,21 @@ class Cover(Tabular):
         return ["day", "shift", "people", "cost"][skip:], rows
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each shift that is worked, on each day."""
+        """Return a row for each shift that is worked, on each day.
+
+        `shift` is its name, `people` how many work it, and `cost` what they cost together. A plan
+        with days has a column `day` too.
+        """
         import pandas as pd
 
         header, rows = self._rows()
         return pd.DataFrame(rows, columns=header)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Stack the shifts under the line of what the plan needs."""
+        """Stack the shifts under the line of what the plan needs.
+
+        Give `ax` to draw on Matplotlib axes of your own.
+        """
         from qtheory.notebook.plan_plots import plot_cover
 
         layers = {name: np.zeros(self.needed.size) for name, n in self.people.items() if n}

@@ -20,6 +20,7 @@ from qtheory.model.balking import join_chance
 from qtheory.model.checks import Seed
 from qtheory.model.distributions import Distribution
 from qtheory.model.errors import NoExactSolutionError, UnstableQueueError, warn
+from qtheory.model.hints import shown
 from qtheory.model.parts import overall_service
 from qtheory.model.queue import MAX_SERVERS, Queue, as_rota, require_numeric
 
@@ -274,6 +275,8 @@ def servers_needed(
 
     Parameters
     ----------
+    queue
+        A `Queue`, a `Log`, or an array of arrival times.
     service_level, within
         At least this fraction of those who enter wait no longer than `within`.
     leave_within
@@ -335,7 +338,7 @@ def servers_needed(
         p_abandon=p_abandon,
     )
     if lost not in (None, "late", "on time"):
-        raise ValueError(f'lost must be "late" or "on time", got {lost!r}')
+        raise ValueError(f'lost must be "late" or "on time", got {shown(lost)}')
     if isinstance(queue, Log) or np.ndim(queue) == 1:  # type: ignore[arg-type]
         from qtheory.decisions.log_staffing import servers_for_log
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from qtheory.model import checks, clock
 from qtheory.model.display import number_text
+from qtheory.model.hints import shown
 
 _METRICS = {"service_level": "late", "mean_wait": "Wq", "mean_stay": "W"}
 
@@ -86,14 +87,16 @@ def read_targets(
     for name, value in {"within": within, "leave_within": leave_within, **means}.items():
         # NumPy's time spans pass for whole numbers, of whatever their unit is.
         if isinstance(value, str) or checks.holds_times(value, "m"):
-            raise TypeError(f"{name} must be a number, in the service time's unit, got {value!r}")
+            raise TypeError(
+                f"{name} must be a number, in the service time's unit, got {shown(value)}"
+            )
     ceilings = {}
     for name, value in {"service_level": service_level, **others}.items():
         if value is None:
             continue
         number = checks.positive(name, value)
         if not name.startswith("mean_") and number >= 1:
-            raise ValueError(f"{name} must be a fraction below 1, such as 0.8, got {value!r}")
+            raise ValueError(f"{name} must be a fraction below 1, such as 0.8, got {shown(value)}")
         ceilings[_METRICS.get(name, name)] = 1 - number if name == "service_level" else number
     if not ceilings:
         raise TypeError(

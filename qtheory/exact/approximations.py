@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, overload
 
-from qtheory.exact import transient
-from qtheory.exact.networks.methods import approximate_network
-from qtheory.exact.networks.results import NetworkApproximation
+from qtheory.exact.caveats import with_note
 from qtheory.exact.stations.markovian import solve_birth_death
 from qtheory.model import features as f
 from qtheory.model.arrivals import Poisson
 from qtheory.model.display import METRICS, Tabular, number_text
 from qtheory.model.distributions import Exponential
-from qtheory.model.hints import shown
-from qtheory.model.network import Network
 from qtheory.model.parts import overall_service
-from qtheory.model.queue import Queue, require_numeric
-from qtheory.model.stability import require_stable
+from qtheory.model.queue import Queue
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Approximation(Tabular):
-    """Approximate means, and the `method` that gave them."""
+    """The approximate means of a queue, as `approximate` returns them.
+
+    Attributes
+    ----------
+    L, Lq, W, Wq, entry_rate, throughput, utilization
+        As in a `Solution`. The last three are exact.
+    queue, method
+        What was approximated, and how.
+    note
+        Why the approximation may be far out, or "" if the conditions for it seem to hold.
+    """
 
     queue: Queue
     method: str
@@ -36,11 +39,13 @@ class Approximation(Tabular):
     entry_rate: float
     throughput: float
     utilization: float
+    note: str = ""
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
         names = ("L", "Lq", "W", "Wq")
         rows = [(name, number_text(getattr(self, name), 4), METRICS[name]) for name in names]
-        return ("metric", "roughly", "meaning"), rows, f"{self.queue.notation}: {self.method}"
+        caption = with_note(f"{self.queue.notation}: {self.method}", self.note)
+        return ("metric", "roughly", "meaning"), rows, caption
 
 
 def _variability(queue: Queue) -> float:
@@ -87,83 +92,11 @@ METHODS: dict[str, f.Method[Callable[[Queue], float]]] = {
 }
 
 
-def _default(queue: Queue) -> str:
+def default_method(queue: Queue) -> str:
     usual = "kingman" if queue.servers == 1 else "allen-cunneen"
     return "heavy-traffic" if f.unhandled(queue, METHODS[usual].handles) else usual
 
 
 def covers(queue: Queue) -> bool:
     """Whether `approximate` has a method for `queue`."""
-    return not f.unhandled(queue, METHODS[_default(queue)].handles)
-
-
-def _checked_method(queue: Queue, method: str | None) -> f.Method[Callable[[Queue], float]]:
-    default = _default(queue)
-    if beyond := f.unhandled(queue, METHODS[default].handles):
-        varies = transient.covers(queue) and f.TIME_VARYING in beyond
-        raise ValueError(
-            f"approximate does not take {' or '.join(beyond)}, as in {queue.notation}; "
-            + ("use pointwise_stationary" if varies else f.advice_to_use("simulate", queue))
-        )
-    name = re.sub("[–_ ]", "-", default if method is None else str(method).lower())
-    if name not in METHODS:
-        raise ValueError(
-            f"method must be one of {', '.join(map(repr, METHODS))}, got {shown(method)}"
-        )
-    if beyond := f.unhandled(queue, METHODS[name].handles):
-        raise ValueError(f"method {method!r} does not take {' or '.join(beyond)}; use {default!r}")
-    return METHODS[name]
-
-
-@overload
-def approximate(queue: Queue, method: str | None = None) -> Approximation: ...
-@overload
-def approximate(queue: Network, method: None = None) -> NetworkApproximation: ...
-@overload
-def approximate(queue: Network, method: str) -> Any: ...
-def approximate(queue: Queue | Network, method: str | None = None) -> Any:
-    """Approximate the means of a queue in which everyone joins and stays, or of a network.
-
-    With V the average of the service SCV and the arrivals' `dispersion`, the methods
-    take Wq to be:
-
-    - "kingman": V · ρ/(1 − ρ) · E[S]/k. The default for one server.
-    - "allen-cunneen": V times the M/M/k wait. The default for several.
-    - "heavy-traffic": the same, for batch, Hawkes and Markov arrivals, whose dispersion is
-      that of long windows and not the SCV of their gaps. The default for those.
-    - "kingman-bound": λ(Var gap + Var S)/2(1 − ρ), never below the true one-server wait.
-
-    For a `Network`, the methods are:
-
-    - "decomposition": each station as in "allen-cunneen", with an `arrival_scv` passed on
-      from the stations before it. The default for an open network.
-    - "schweitzer": approximate mean-value analysis of a product form, at any population.
-      The default for a closed or mixed network.
-    - "bounds": the bottleneck bounds on one closed class, for any service times. The result's
-      `throughput` and `W` each have a `lower` and an `upper`, and it has a `knee`.
-    - "balanced-bounds": the tighter balanced-job bounds, for a product form of single servers
-      and delays.
-
-    Examples
-    --------
-    >>> import qtheory as qt
-    >>> queue = qt.kendall("E2/D/1", arrival_rate=0.8, service_rate=1)
-    >>> round(qt.approximate(queue).Wq, 9)
-    1.0
-    """
-    if isinstance(queue, Network):
-        return approximate_network(queue, method)
-    require_stable(require_numeric(queue))
-    chosen = _checked_method(queue, method)
-    service, rate, wait = overall_service(queue), queue.arrivals.mean_rate, chosen.run(queue)
-    return Approximation(
-        queue=queue,
-        method=chosen.family,
-        Wq=wait,
-        W=wait + service.mean,
-        Lq=rate * wait,
-        L=rate * (wait + service.mean),
-        entry_rate=rate,
-        throughput=rate,
-        utilization=queue.load,
-    )
+    return not f.unhandled(queue, METHODS[default_method(queue)].handles)

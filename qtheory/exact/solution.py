@@ -29,7 +29,7 @@ _SIZE_BLIND = ("FCFS", "LCFS", "SIRO", "PR")
 
 @dataclass(frozen=True)
 class ClassTimes(Explained):
-    """The mean time in the system and mean wait of one class."""
+    """The mean time in the system, `W`, and the mean wait, `Wq`, of one class."""
 
     W: float
     Wq: float

@@ -57,7 +57,8 @@ def _refusal(queue: Queue, plain: Queue) -> NoExactSolutionError:
     elif transient.covers(plain):
         advice += ", or solve_transient for its course over time"
     return NoExactSolutionError(
-        f"solve has no exact method for {queue.notation} ({f.obstacle(plain, SOLVERS)}); {advice}"
+        f"solve has no exact method for {queue.notation} ({f.obstacle(plain, SOLVERS)}; "
+        f"{f.COVERAGE}); {advice}"
     )
 
 
@@ -110,6 +111,13 @@ def solve(queue: Queue | Network) -> Solution | NetworkSolution:
     and at each FCFS station one exponential service time for all classes. The result has `L`,
     `Lq`, `W`, `Wq` and `throughput` end to end, a `bottleneck`, and `stations` and `classes`
     by name. A station also has `utilization`, `visits` and the distribution of its `number`.
+
+    The book's appendix "What each route covers" has the full list.
+
+    Parameters
+    ----------
+    queue
+        A `Queue`, such as `kendall` builds, or a `Network`.
 
     Raises
     ------

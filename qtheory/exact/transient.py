@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qtheory.exact import caveats
 from qtheory.exact.markov import forward
 from qtheory.exact.markov import rates as r
 from qtheory.exact.stations.markovian import mean_waits, solve_birth_death
@@ -25,13 +26,29 @@ from qtheory.model.time_varying import TimeVaryingPoisson
 
 _CURVES = ("L", "Lq", "Wq", "p_empty", "p_wait", "p_block")
 _ROWS_SHOWN = 12
+_TIMES_EXAMINED = 100
+# A lag that is worth fewer customers than this gets no warning, whatever its ratio.
+_FEW_CUSTOMERS = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Curves(Tabular):
-    """Metrics as arrays, with an entry for each of `times`.
+    """Metrics as arrays, with an entry for each time.
 
-    `Wq`, `p_wait` and `p_block` are those of a customer who arrives at that time.
+    Attributes
+    ----------
+    times
+        The times that were asked for.
+    L, Lq, p_empty
+        The mean number in the system, the mean number waiting, and the chance of nobody, at each
+        time.
+    Wq, p_wait, p_block
+        The mean wait, and the chances of waiting and of not entering, for a customer who arrives at
+        each time.
+    queue, method
+        What was solved, and how.
+    note
+        Why an approximation may be far out, or "".
     """
 
     queue: Queue
@@ -43,13 +60,15 @@ class Curves(Tabular):
     p_empty: Floats
     p_wait: Floats
     p_block: Floats
+    note: str = ""
 
     def _table(self) -> tuple[Sequence[str], Sequence[Sequence[str]], str]:
         names = ("times", *_CURVES)
         step = math.ceil(self.times.size / _ROWS_SHOWN)
         columns = [getattr(self, name)[::step] for name in names]
         rows = [[number_text(value, 4) for value in row] for row in zip(*columns, strict=True)]
-        return ("time", *_CURVES), rows, f"{self.queue.notation}: {self.method}"
+        caption = caveats.with_note(f"{self.queue.notation}: {self.method}", self.note)
+        return ("time", *_CURVES), rows, caption
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -81,7 +100,7 @@ def _at_rate(queue: Queue, rate: float) -> Queue:
 def solve_transient(queue: Queue, times: ArrayLike, *, start: int | ArrayLike = 0) -> Transient:
     """Solve the forward equations of a Markovian queue, whose arrival rate may vary.
 
-    The queue need not be stable. A rate function is read at a million points (65,536 if it
+    The `queue` need not be stable. A rate function is read at a million points (65,536 if it
     takes no arrays) of the first cycle, or of as much as `times` covers, to find its jumps
     and surges. `start` is the number present at time 0, or its probabilities. `Wq` is the
     wait in order of arrival, whatever the discipline.
@@ -131,11 +150,46 @@ def _steady_values(queue: Queue, rate: float) -> list[float]:
     return [getattr(solution, name) for name in _CURVES]
 
 
+def _lags(queue: Queue, time: float, rate: float) -> bool:
+    """Whether the arrivals just before `time` would keep the queue far from its steady state."""
+    arrivals = queue.arrivals
+    assert isinstance(arrivals, TimeVaryingPoisson)
+    steady = solve_birth_death(_at_rate(queue, max(rate, 1e-9 * arrivals.mean_rate)))
+    # A birth-death process settles in about its variance over its rate of births.
+    settling = min(steady.number.var() / steady.entry_rate, 5 * arrivals.period)
+    # The mean rate in the past, with weights that fade exponentially over that time.
+    past = time + settling * np.log((np.arange(200) + 0.5) / 200)
+    number, line = _steady_values(queue, float(np.mean(arrivals.rate_at(past))))[:2]
+    pairs = ((steady.L, number), (steady.Lq, line))
+    return any(max(pair) > caveats.TOLERATED * min(pair) + _FEW_CUSTOMERS for pair in pairs)
+
+
+def _lag_note(queue: Queue, times: Floats, rates: Floats) -> str:
+    """Say why the pointwise-stationary approximation may be far out at these `times`, if it may."""
+    advice, peak = "use solve_transient, which is exact", int(np.argmax(rates))
+    if _steady_values(queue, float(rates[peak]))[0] == math.inf:
+        cause = f"the load at time {times[peak]:g} is 1 or more, where it gives an infinite line"
+        return caveats.note(cause, advice)
+    for i in [peak, *range(0, times.size, math.ceil(times.size / _TIMES_EXAMINED))]:
+        if _lags(queue, float(times[i]), float(rates[i])):
+            cause = f"near time {times[i]:g} the rate changes faster than the queue can settle"
+            return caveats.note(cause, advice)
+    return ""
+
+
 def pointwise_stationary(queue: Queue, times: ArrayLike) -> Curves:
     """Approximate each moment by the steady state at that moment's arrival rate.
 
     The shortcut has no memory: it misses the lag behind a rush, and is infinite wherever
-    the load is 1 or more. `solve_transient` gives the true curves.
+    the load is 1 or more. It is justified when the rate changes little in the time that the queue
+    takes to settle, and warns when that is not so. `solve_transient` gives the true curves.
+
+    Parameters
+    ----------
+    queue
+        A Markovian `Queue`, usually with `TimeVaryingPoisson` arrivals.
+    times
+        The times at which the metrics are wanted.
     """
     _at_rate(queue, 1.0)
     moments, arrivals = checks.sequence("times", np.atleast_1d(times)), queue.arrivals
@@ -144,4 +198,6 @@ def pointwise_stationary(queue: Queue, times: ArrayLike) -> Curves:
     distinct, order = np.unique(rates, return_inverse=True)
     values = np.array([_steady_values(queue, rate) for rate in distinct.tolist()])[order]
     curves = dict(zip(_CURVES, values.T, strict=True))
-    return Curves(queue=queue, method="pointwise-stationary approximation", times=moments, **curves)
+    note = _lag_note(queue, moments, rates) if varies else ""
+    method = "pointwise-stationary approximation"
+    return Curves(queue=queue, method=method, times=moments, note=note, **curves)

@@ -23,7 +23,7 @@ def _text(value: float) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Finding(Tabular):
-    """One look at a log, whose times are in `unit`."""
+    """One look at a log, under a `title`. Its times are in `unit`."""
 
     unit: str
     title = ""
@@ -48,7 +48,10 @@ class Finding(Tabular):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RateOverTime(Finding):
-    """The arrival `rates` between equally spaced `edges`, and whether the rate `drifts`."""
+    """The arrival `rates` between equally spaced `edges`, and whether the rate `drifts`.
+
+    `mean` is the rate over the whole log.
+    """
 
     edges: Floats
     rates: Floats
@@ -147,6 +150,8 @@ class Batches(Finding):
     `sizes` maps each size to its share of the batches, and `process` is the `Batch` with
     those sizes and the log's rate. Rounding to `resolution` alone would give steady
     Poisson arrivals batches of `mean_by_chance`.
+
+    `mean` is the mean size of those seen.
     """
 
     sizes: Mapping[int, float]

@@ -70,7 +70,10 @@ class HawkesFit(Tabular):
     warnings: tuple[str, ...]
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the tail of the rescaled gaps against the exponential that it should follow."""
+        """Plot the tail of the rescaled gaps against the exponential that it should follow.
+
+        Give `ax` to draw on Matplotlib axes of your own.
+        """
         from qtheory.notebook.log_plots import plot_tail
 
         return plot_tail(self.rescaled_gaps, "rescaled gap", ax)

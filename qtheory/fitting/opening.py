@@ -19,6 +19,7 @@ from qtheory.logs.log import Log
 from qtheory.model import clock
 from qtheory.model.checks import Floats
 from qtheory.model.display import number_text
+from qtheory.model.hints import shown
 
 Indices = NDArray[np.intp]
 
@@ -282,7 +283,7 @@ def open_hours(
     If there are none, or `skip_closed` is off, the result holds `times` itself.
     """
     if not isinstance(skip_closed, bool | np.bool_):
-        raise TypeError(f"skip_closed must be True or False, got {skip_closed!r}")
+        raise TypeError(f"skip_closed must be True or False, got {shown(skip_closed)}")
     opening = whole = Opening(times, np.ones(times.size, bool), np.empty(0, np.intp))
     if not skip_closed:
         return whole

@@ -78,6 +78,8 @@ class PatienceFit(Tabular):
         far as `reach`, and goes on at the rate at which the last fifth gave up.
     waited, gave_up
         How many had to wait, and how many of them gave up.
+    unit, warnings
+        The name of the unit of time, if it is known, and any reasons to doubt the fit.
     """
 
     times: Floats
@@ -105,7 +107,10 @@ class PatienceFit(Tabular):
         return checks.scalar_or_array(np.where((at > self.times[-1]) & (curve > 0), np.nan, curve))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the curve and its band, with the exponential and the naive reading."""
+        """Plot the curve and its band, with the exponential and the naive reading.
+
+        Give `ax` to draw on Matplotlib axes of your own.
+        """
         from qtheory.notebook.log_plots import plot_patience
 
         means = (float(self.mean), self.naive_mean)

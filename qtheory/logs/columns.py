@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from qtheory.logs import labels
+from qtheory.model.hints import shown
 
 Flags = NDArray[np.bool_]
 MAX_ROWS = 20_000_000
@@ -140,7 +141,7 @@ def names_of(role: str, column: Any, most: int) -> tuple[Any, ...]:
         isinstance(name, str | int) and not isinstance(name, bool) for name in names
     ):
         more = {1: "", 2: ", or a pair (date column, clock column)"}.get(most, ", or several")
-        raise TypeError(f"{role} must be a column's name or position{more}, got {column!r}")
+        raise TypeError(f"{role} must be a column's name or position{more}, got {shown(column)}")
     return names
 
 

@@ -14,6 +14,7 @@ from qtheory.logs import patterns, slots
 from qtheory.logs.windows import weekday_number
 from qtheory.model import clock
 from qtheory.model.checks import Floats
+from qtheory.model.hints import shown
 
 Ints = NDArray[np.int64]
 _FIRST_DAY = pd.Timestamp("1970-01-01")
@@ -46,7 +47,7 @@ def read_open_hours(given: Any) -> OpenHours:
     if not parts or not slot or not slot.text[:1].isdigit():
         raise ValueError(
             'open_hours must be like "09:00-17:00", "Mon-Fri 09:00-17:00" or "00:00-24:00", '
-            f"got {given!r}"
+            f"got {shown(given)}"
         )
     if parts["first"]:
         first, last = weekday_number(parts["first"]), weekday_number(parts["last"])

@@ -7,6 +7,8 @@ import io
 from collections.abc import Sequence
 from typing import IO
 
+from qtheory.model.hints import shown
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -30,7 +32,7 @@ def encodings(content: bytes, encoding: str | None) -> Sequence[str]:
             return [codecs.lookup(encoding).name]
         except (LookupError, TypeError):
             raise ValueError(
-                f"encoding must be a name such as 'cp1252', got {encoding!r}"
+                f"encoding must be a name such as 'cp1252', got {shown(encoding)}"
             ) from None
     if marked := [name for mark, name in _MARKS.items() if content.startswith(mark)]:
         return marked[:1]

@@ -155,7 +155,7 @@ class Demand(Tabular):
         return str(start.strftime("%Y-%m-%d %H:%M:%S")).removesuffix(":00")
 
     def typical(self, period: str = "day") -> Demand:
-        """Return the average "day" or "week", to plan ahead with.
+        """Return the average `period`, a "day" or a "week", to plan ahead with.
 
         Each interval has the mean count of the intervals like it, over the days that were open,
         and all have the pooled service times. A day is closed if it has under a twentieth of the
@@ -184,7 +184,11 @@ class Demand(Tabular):
         return result
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each interval, indexed by its start."""
+        """Return a row for each interval, indexed by its start.
+
+        The column `count` holds its arrivals. If the service times are known, `duration` is their
+        mean in seconds, and `load` is the offered load.
+        """
         import pandas as pd
 
         columns = {"count": self.counts}

@@ -27,6 +27,7 @@ from qtheory.logs.sources import Column, find_columns
 from qtheory.logs.times import TimeReader, seconds_per
 from qtheory.model import clock
 from qtheory.model.checks import Floats
+from qtheory.model.hints import shown
 
 # The share of the arrivals that may take the overall mean service time without a warning.
 _FEW = 0.1
@@ -179,12 +180,13 @@ def read_intervals(
 ) -> Demand:
     """Read a table with a row for each interval, such as a phone system exports.
 
-    It takes the files that `read_log` does, and the arguments not listed here are as there.
     Totals and footers are passed over, a blank count is zero, and an interval with no
     handling time takes the overall mean. The result's `notes` say where each was done.
 
     Parameters
     ----------
+    source
+        A file or a DataFrame, of any kind that `read_log` takes.
     start
         The column of times at which the intervals begin, or of slots such as "09:00-09:30",
         or a pair (day column, slot column). A day may be a date, a weekday or a number. Months,
@@ -204,6 +206,10 @@ def read_intervals(
         a plan warns if they only rise.
     where
         The rows to read, such as {"queue": "sales"}. The queues in a list are pooled.
+    unit, duration_unit, dayfirst, decimal, timezone, time_format
+        How the times and numbers are written, as for `read_log`.
+    missing, header, encoding, sheet, skip_bad_rows
+        As for `read_log`.
 
     Examples
     --------
@@ -219,7 +225,7 @@ def read_intervals(
     given = None if length is None else clock.length_in_seconds("length", length)
     hours = None if open_hours is None else daily_totals.read_open_hours(open_hours)
     if cumulative not in (None, True, False):
-        raise TypeError(f"cumulative must be True or False, got {cumulative!r}")
+        raise TypeError(f"cumulative must be True or False, got {shown(cumulative)}")
     units = seconds_per("duration_unit", duration_unit), seconds_per("unit", unit)
     wanted = [*counted, *names, *handled, *conditions]
     found = find_columns(source, Request(wanted, encoding, sheet, decimal, header))

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qtheory.model import hints
+
 BLANKS = frozenset(["", "-", "--", "–", "—", "na", "n/a", "nan", "nat", "null", "none", "\\n"])
 
 
@@ -34,7 +36,7 @@ def conditions(argument: str, given: Any) -> dict[Any, list[Any]]:
     if not isinstance(given, Mapping) or not given:
         raise TypeError(
             f'{argument} must pair a column with its values, as in {{"queue": ["sales"]}}, '
-            f"got {given!r}"
+            f"got {hints.shown(given)}"
         )
     if empty := [
         name for name, values in given.items() if isinstance(values, Sized) and not as_list(values)

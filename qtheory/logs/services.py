@@ -13,6 +13,7 @@ from qtheory.logs.columns import Columns, Flags
 from qtheory.logs.faults import blame, cure_for_a_code, likely_code
 from qtheory.logs.instants import CLOCK, DAY, NUMBERS, Times, move_to_next_day
 from qtheory.model.checks import Floats
+from qtheory.model.hints import shown
 
 Roles = Mapping[str, tuple[Any, ...]]
 NOT_A_DURATION = "is not a duration of zero or more, written like the rest of the column"
@@ -46,7 +47,7 @@ def outcomes(abandoned: Any, roles: Roles) -> dict[Any, list[Any]]:
     if abandoned is not None and not (isinstance(abandoned, str) and abandoned == "blank"):
         raise TypeError(
             'abandoned must be "blank", or pair a column with the values that mean unserved, as '
-            f'in {{"outcome": ["HANG"]}}, got {abandoned!r}'
+            f'in {{"outcome": ["HANG"]}}, got {shown(abandoned)}'
         )
     if abandoned and not _telling(roles):
         raise ValueError(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from qtheory.logs import decoding, delimited, frames, records, unpacking, workbooks
 from qtheory.logs.columns import Columns, Request
+from qtheory.model.hints import shown
 
 Column = str | int | Sequence[str | int]
 _PEEK = 2**14
@@ -47,9 +48,9 @@ def _from_file(source: Any, request: Request) -> Columns:
 def find_columns(source: Any, request: Request) -> Columns:
     """Return the columns that the request names."""
     if request.header not in (None, True, False):
-        raise TypeError(f"header must be True or False, got {request.header!r}")
+        raise TypeError(f"header must be True or False, got {shown(request.header)}")
     if request.decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', got {request.decimal!r}")
+        raise ValueError(f"decimal must be '.' or ',', got {shown(request.decimal)}")
     if request.header is False and any(isinstance(name, str) for name in request.names):
         raise ValueError("with header=False, give each column's position, from 0")
     request = request._replace(names=[*dict.fromkeys(request.names)])

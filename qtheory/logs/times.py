@@ -18,6 +18,7 @@ from qtheory.logs.instants import CLOCK, DATED, DAY, NUMBERS, Times
 from qtheory.logs.patterns import NUMBER
 from qtheory.model import lengths
 from qtheory.model.checks import Floats
+from qtheory.model.hints import shown
 
 # A spreadsheet counts days from the end of 1899. These run from 1982 to 2064.
 _SERIAL_1970, _SERIAL_DAYS = 25_569, (30_000, 60_000)
@@ -30,7 +31,7 @@ def seconds_per(name: str, unit: str | None) -> Fraction | None:
     if length := lengths.seconds_in(str(unit)):
         return length
     known = ", ".join(words[0] for words in reversed(lengths.UNITS))
-    raise ValueError(f"{name} must be one of {known}, got {unit!r}")
+    raise ValueError(f"{name} must be one of {known}, got {shown(unit)}")
 
 
 class TimeReader:
@@ -53,16 +54,16 @@ class TimeReader:
         missing: Any,
     ) -> None:
         if dayfirst not in (None, True, False):
-            raise TypeError(f"dayfirst must be True or False, got {dayfirst!r}")
+            raise TypeError(f"dayfirst must be True or False, got {shown(dayfirst)}")
         if isinstance(missing, Mapping):
-            raise TypeError(f"missing must be a value or a list of them, got {missing!r}")
+            raise TypeError(f"missing must be a value or a list of them, got {shown(missing)}")
         if not isinstance(time_format, str | None):
-            raise TypeError(f"time_format must be text such as '%Y%m%d', got {time_format!r}")
+            raise TypeError(f"time_format must be text such as '%Y%m%d', got {shown(time_format)}")
         try:
             self._zone = None if timezone is None else ZoneInfo(timezone)
         except (KeyError, ValueError, TypeError, OSError):
             raise ValueError(
-                f"timezone must be a name like 'Europe/Paris', got {timezone!r}"
+                f"timezone must be a name like 'Europe/Paris', got {shown(timezone)}"
             ) from None
         self._found, self._times = found, times
         self._dayfirst, self._decimal, self._format = dayfirst, decimal, time_format

@@ -13,6 +13,7 @@ from qtheory.logs.history import History, Intervals, pooled_mean, slow_hours, wa
 from qtheory.logs.windows import WEEKDAYS
 from qtheory.model import clock
 from qtheory.model.checks import Floats
+from qtheory.model.hints import shown
 
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -141,7 +142,7 @@ def _require_like_intervals(demand: Intervals, times: Floats, period: str) -> No
 def average(demand: Intervals, history: History, period: str) -> Average:
     """Average the like intervals of the open days. `period` is "day" or "week"."""
     if not isinstance(period, str) or (period := period.strip().lower()) not in _PERIODS:
-        raise ValueError(f'period must be "day" or "week", got {period!r}')
+        raise ValueError(f'period must be "day" or "week", got {shown(period)}')
     if not demand.counts.any():
         raise ValueError("nobody arrives in any interval, so there is nothing to average")
     wall, counts = wall_seconds(demand.starts).round(6), demand.counts

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from qtheory.logs.local_clock import DAY, SECOND, LocalClock, Ticks
 from qtheory.model import clock
+from qtheory.model.hints import shown
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
@@ -46,7 +47,8 @@ def _day_number(value: Any) -> int:
         date = date.date() if date == date and date.time() == datetime.time() else None
     if not isinstance(date, datetime.date):
         raise ValueError(
-            f'dates must be a date such as "2025-03-31", or a pair (first, last), got {value!r}'
+            f'dates must be a date such as "2025-03-31", or a pair (first, last), '
+            f"got {shown(value)}"
         )
     return (date - datetime.date(1970, 1, 1)).days
 
@@ -71,13 +73,13 @@ def weekday_number(day: Any) -> int:
                 return number
     raise ValueError(
         'weekdays must be names such as ["Mon", "Tue"], or numbers from 0 for Monday to 6 for '
-        f"Sunday, got {day!r}"
+        f"Sunday, got {shown(day)}"
     )
 
 
 def _parts_of_day(hours: Any) -> list[tuple[int, int]]:
     if not isinstance(hours, tuple | list) or len(hours) != 2:
-        raise ValueError(f'hours must be a pair such as ("09:00", "17:00"), got {hours!r}')
+        raise ValueError(f'hours must be a pair such as ("09:00", "17:00"), got {shown(hours)}')
     opens, closes = (round(clock.time_of_day("hours", hour)) * SECOND for hour in hours)
     if opens == closes:
         raise ValueError(f'hours {hours!r} has no length; the whole day is ("00:00", "24:00")')

@@ -11,6 +11,7 @@ import pandas as pd
 from qtheory.logs import headers
 from qtheory.logs.columns import Columns, Request
 from qtheory.logs.frames import cell_text
+from qtheory.model.hints import shown
 
 
 def _has_uncalculated_formulas(content: bytes) -> bool:
@@ -30,7 +31,7 @@ def from_workbook(content: bytes, request: Request) -> Columns:
     if (sheet := request.sheet) is not None:
         sheet = dict(enumerate(sheets)).get(sheet, sheet)  # type: ignore[arg-type]
         if sheet not in sheets:
-            raise ValueError(f"sheet must be one of {list(sheets)}, got {sheet!r}")
+            raise ValueError(f"sheet must be one of {list(sheets)}, got {shown(sheet)}")
         sheets = {sheet: sheets[sheet]}
     heads = {
         name: [[str(cell) for cell in row] for row in table.head(headers.WITHIN).to_numpy()]

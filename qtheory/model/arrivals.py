@@ -66,7 +66,7 @@ class ArrivalProcess(Description, ABC):
         """Yield the gaps between arrivals without end. Gaps stay precise; a clock would not."""
 
     def sample(self, n: int, *, seed: Seed = None) -> Floats:
-        """Return the first `n` arrival times."""
+        """Return the first `n` arrival times. A `seed` makes them repeatable."""
         return first_times(n, self._gap_chunks(checks.generator(seed)))
 
 
@@ -79,6 +79,8 @@ def as_process(name: str, value: Any) -> ArrivalProcess:
         advice = f". If that is the arrival rate, write Poisson(rate={value})"
     elif isinstance(value, Distribution):
         advice = f". For interarrival times of that distribution, write Renewal({value!r})"
+    elif hasattr(value, "rvs"):
+        advice = ". If that is the distribution of the interarrival time, put it in Renewal(...)"
     elif type(value).__name__ == "Log":
         advice = ". Write Poisson(rate=log.mean_rate), or run its own arrivals with replay(log)"
     raise TypeError(
@@ -164,7 +166,10 @@ class Batch(ArrivalProcess):
 
     @classmethod
     def with_mean_rate(cls, mean_rate: float, *, size: Any) -> Batch:
-        """Return the batch process that brings `mean_rate` customers per unit time."""
+        """Return the batch process that brings `mean_rate` customers per unit time.
+
+        `size` is as for `Batch`.
+        """
         law = as_batch_size(size)
         return cls(batch_rate=checks.parameter("mean_rate", mean_rate) / law.mean, size=law)
 

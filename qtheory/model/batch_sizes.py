@@ -22,7 +22,7 @@ Sizes = NDArray[np.int64]
 
 
 class BatchSize(Description, ABC):
-    """A law on 1, 2, …, with the attribute `mean` and the methods `moment` and `pmf`."""
+    """The distribution of the number B of customers in a batch, which has a `mean`."""
 
     mean: float
 
@@ -37,11 +37,11 @@ class BatchSize(Description, ABC):
     def _draw(self, rng: np.random.Generator, size: int) -> Sizes: ...
 
     def moment(self, order: int) -> float:
-        """Return E[B^order] for an order from 1 to 4. It may be `math.inf`."""
+        """Return E[B^order] for an `order` from 1 to 4. It may be `math.inf`."""
         return self._moment(checks.whole("order", order, most=4))
 
     def pmf(self, n: ArrayLike) -> Any:
-        """Return P(B = n)."""
+        """Return P(B = n), for a number `n` or an array."""
         sizes = checks.array("n", n)
         possible = (sizes >= 1) & (sizes == np.floor(sizes))
         return checks.scalar_or_array(possible * self._pmf(np.where(possible, sizes, 1)))
@@ -49,7 +49,10 @@ class BatchSize(Description, ABC):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Geometric(BatchSize):
-    """Batch sizes 1, 2, …: after each customer, the batch ends with chance 1/mean."""
+    """Batch sizes 1, 2, … with this `mean`.
+
+    After each customer, the batch ends with chance 1/mean.
+    """
 
     mean: float
 

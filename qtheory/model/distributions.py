@@ -17,11 +17,7 @@ from qtheory.model.display import Description
 
 
 class Distribution(Description, ABC):
-    """A duration that is never negative.
-
-    Each has the attributes `mean`, `variance` and `scv`, and the methods `moment`,
-    `sf` and `sample`.
-    """
+    """What every distribution of a time X has. The time is never negative, and has a `mean`."""
 
     mean: float
 
@@ -58,16 +54,16 @@ class Distribution(Description, ABC):
         return math.inf if self.variance == math.inf else self.variance / self.mean**2
 
     def moment(self, order: int) -> float:
-        """Return E[X^order], which may be `math.inf`."""
+        """Return E[X^order] for a whole `order`. It may be `math.inf`."""
         return self._moment(checks.whole("order", order, least=0))
 
     def sf(self, t: ArrayLike) -> Any:
-        """Return P(X > t)."""
+        """Return P(X > t), for a time `t` or an array."""
         times = checks.array("t", t)
         return checks.scalar_or_array(np.where(times < 0, 1.0, self._sf(np.maximum(times, 0))))
 
     def sample(self, n: int, *, seed: Seed = None) -> Floats:
-        """Return `n` independent draws."""
+        """Return `n` independent draws. A `seed` makes them repeatable."""
         return self._draw(checks.generator(seed), checks.whole("n", n, least=0))
 
 

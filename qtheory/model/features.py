@@ -46,6 +46,9 @@ PS, LCFS_PR, SJF, SRPT, LAS = "PS", "LCFS-PR", "SJF", "SRPT", "LAS"
 CLASSES = "classes"
 CLASS_SERVICES = "a service time for each class"
 
+# The title of the book's appendix that is made from the routes' tables.
+COVERAGE = 'see the appendix "What each route covers"'
+
 # Shorthands for the tables. A new feature joins none of them unless every user can handle it.
 ANY_SERVICE = (EXPONENTIAL_SERVICE, GENERAL_SERVICE)
 FINITE_SERVERS = (ONE_SERVER, SEVERAL_SERVERS)

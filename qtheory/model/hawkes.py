@@ -28,6 +28,15 @@ class Hawkes(ArrivalProcess):
     Some libraries put the decay inside the jump, writing α·β·exp(−βt): their α is our
     `branching_ratio`, not our `jump`. Samples start from the baseline, with no history.
 
+    Parameters
+    ----------
+    baseline
+        The intensity when no earlier arrival has any effect left.
+    jump
+        The rise in intensity at each arrival. It must be below `decay` for a steady state.
+    decay
+        The rate at which each rise fades.
+
     Examples
     --------
     >>> orders = Hawkes(baseline=0.4, jump=1, decay=2)
@@ -48,7 +57,11 @@ class Hawkes(ArrivalProcess):
 
     @classmethod
     def with_mean_rate(cls, mean_rate: float, *, branching_ratio: float, decay: float) -> Hawkes:
-        """Return the Hawkes process that brings `mean_rate` customers per unit time."""
+        """Return the Hawkes process that brings `mean_rate` customers per unit time.
+
+        Each arrival directly triggers `branching_ratio` others on average, which must be below 1,
+        and its effect fades at the rate `decay`.
+        """
         ratio = checks.parameter("branching_ratio", branching_ratio, allow_zero=True)
         if checks.is_one_or_more(ratio):
             raise ValueError(f"branching_ratio must be below 1 for a mean rate, got {ratio}")
@@ -100,7 +113,7 @@ class Hawkes(ArrivalProcess):
         return checks.scalar_or_array(self.mean_rate * length * ratio)
 
     def intensity(self, t: ArrayLike, arrival_times: ArrayLike) -> Any:
-        """Return the intensity at times `t`, counting the arrivals strictly before each."""
+        """Return the intensity at times `t`, counting the `arrival_times` strictly before each."""
         times = checks.array("t", t)
         if np.size(arrival_times) == 0:
             return checks.scalar_or_array(np.full(times.shape, self.baseline))
@@ -119,7 +132,7 @@ class Hawkes(ArrivalProcess):
         return checks.scalar_or_array(self.baseline + excess)
 
     def sample(self, n: int, *, seed: Seed = None, method: str = "inversion") -> Floats:
-        """Return the first `n` arrival times.
+        """Return the first `n` arrival times. A `seed` makes them repeatable.
 
         `method` is "inversion" (the fastest), "clusters" (generation by generation) or
         "thinning" (one candidate at a time). All three are exact.

@@ -69,7 +69,8 @@ def _advice_for_description(kind: str, name: str) -> str | None:
     """Beginners ask a queue for its results, as other libraries allow."""
     if verb := _same(name, _VERBS):
         return f"write qt.{verb}({kind.lower()})"
-    if metric := _attribute(name, _METRICS if kind == "Queue" else _END_TO_END):
+    metric = _attribute(name, _METRICS if kind == "Queue" else _END_TO_END)
+    if metric and " ! " not in metric:
         return f"it only describes the system, so write qt.solve({kind.lower()}).{metric}"
     return None
 
@@ -81,10 +82,11 @@ def _no_attribute(cls: type, name: str, own: tuple[str, ...]) -> str:
     kind = getattr(cls, "_called", None) or cls.__name__.lstrip("_")
     start = f"{kind} has no attribute {name!r}"
     if found := _attribute(name, members):
-        return f"{start}; write .{found}"
+        return f"{start}; {found.partition(' ! ')[2] or f'write .{found}'}"
     if kind in ("Queue", "Network") and (advice := _advice_for_description(kind, name)):
         return f"{start}; {advice}"
-    if "simulated" in members and (metric := _attribute(name, _METRICS[:-3])):
+    metric = _attribute(name, _METRICS[:-3]) if "simulated" in members else None
+    if metric and " ! " not in metric:
         return f"{start}; choose a route, as in .solved.{metric} or .simulated.{metric}"
     if near := _nearest(name, members):
         return f"{start}; did you mean .{near}?"
@@ -159,10 +161,10 @@ def _wrong_call(
     required = [p.name for p in public if p.default is p.empty and p.name in placed + named]
     example = synonyms.EXAMPLES.get(title)
     if len(values) > len(placed) and "VAR_POSITIONAL" not in kinds:
-        if placed[:1] == ["queue"] and isinstance(values[0], str):
+        if placed[:1] == ["queue"] and isinstance(values[0], str | int | float):
             return f"{title} takes a Queue: write qt.{title}({synonyms.KENDALL})"
         if not named:
-            return f"{title} takes only ({', '.join(placed)}), and was given {len(values)} values"
+            return None
         wanted = [name for name in named if name in required] or named
         call = example or f"{title}({', '.join([*placed, *(f'{name}=...' for name in wanted)])})"
         which = f"the arguments after {placed[-1]}" if placed else "its arguments"
@@ -201,13 +203,26 @@ def public(value: Any) -> Any:
         function = explaining(value, value.__name__)
         function.__module__ = "qtheory"  # where pickle will look for it
         return function
-    if (
-        isinstance(value, type)
-        and issubclass(value, Explained)
-        and inspect.isfunction(value.__init__)
-    ):
+    if Explained in getattr(value, "__mro__", ()) and inspect.isfunction(value.__init__):
         value.__init__ = explaining(value.__init__, value.__name__, is_method=True)
     return value
+
+
+def explain_assignment(cls: Any) -> None:
+    """Make a frozen dataclass that has `replace` say to use it."""
+    refuse = cls.__setattr__
+
+    def assign(self: object, name: str, value: object) -> None:
+        try:
+            refuse(self, name, value)
+        except AttributeError as error:
+            kind = cls.__name__
+            raise type(error)(
+                f"a {kind} cannot be changed; for a changed copy, write "
+                f"{kind.lower()}.replace({name}=...)"
+            ) from None
+
+    cls.__setattr__ = assign
 
 
 def require_arguments(description: object, changes: Iterable[str]) -> None:

@@ -36,7 +36,7 @@ def _as_given(field: str, role: str, kind: Any, rate: Any, given: Any) -> Any:
     if given is None or rate is not None:
         raise ValueError(
             f"'{field}' in notation does not say which distribution: give {argument}= "
-            f"in place of {role}_rate="
+            f"in place of {role}_rate=, such as Lognormal(mean=..., scv=...)"
         )
     if not isinstance(given.distribution if isinstance(given, Renewal) else given, kind):
         name = kind.__name__ if isinstance(kind, type) else "PhaseType"
@@ -109,6 +109,20 @@ def kendall(
     `discipline`. The letters M, D and E3 (any number of stages) take a rate, and H2 (a
     `Hyperexponential`) a rate and an SCV. G, PH and MAP take `arrivals` (a process, or the
     distribution of the gaps) or `service`.
+
+    Parameters
+    ----------
+    notation
+        Such as "M/M/1", "M/D/3/10" or "M/M/2/inf/20/LCFS". It holds the number of servers.
+    arrival_rate, service_rate
+        λ, and the μ of one server, in the same unit of time. Each is 1 over a mean time. With a
+        population, λ is the rate of one idle source.
+    arrival_scv, service_scv
+        For H2, the squared coefficient of variation, which is 1 or more.
+    arrivals, service
+        For G, PH or MAP, in place of the rate.
+    join, patience, classes, discipline
+        As for a `Queue`.
 
     Examples
     --------

@@ -83,7 +83,7 @@ class Station(Description):
         self._set(servers=server_count(self.servers), discipline=_DISCIPLINES[name], capacity=None)
 
     def replace(self, **changes: Any) -> Station:
-        """Return a copy with some arguments changed."""
+        """Return a copy with `changes` to some arguments, each given by its name."""
         hints.require_arguments(self, changes)
         return dataclasses.replace(self, **changes)
 
@@ -114,7 +114,7 @@ class Traffic(Description):
             )
 
     def replace(self, **changes: Any) -> Traffic:
-        """Return a copy with some arguments changed."""
+        """Return a copy with `changes` to some arguments, each given by its name."""
         hints.require_arguments(self, changes)
         return dataclasses.replace(self, **changes)
 
@@ -292,7 +292,7 @@ class Network(Description):
         return _simplest(law)
 
     def replace(self, **changes: Any) -> Network:
-        """Return a copy with some arguments changed.
+        """Return a copy with `changes` to some arguments, each given by its name.
 
         To change one station, pass `stations=network.stations | {name: station}`. Giving
         `population` drops `arrivals`, giving `visits` drops `routing`, and the other way round.
@@ -315,7 +315,12 @@ class Network(Description):
         )
 
     def plot(self, **options: Any) -> Any:
-        """Draw the stations and the flows between them."""
+        """Draw the stations and the flows between them.
+
+        The `options` are `ax`, the Matplotlib axes to draw on, and `show`. That is "flows", for the
+        customers per unit time, the loads and the bottleneck, or "routing", for only what was
+        described. Up to 24 stations and 60 arrows fit.
+        """
         from qtheory.notebook.network_plots import diagram
 
         return diagram(self, **options)
@@ -338,6 +343,10 @@ class Network(Description):
             elif name != "stations":
                 rows.append((name, repr(value)))
         return html_table(("part", "description"), rows, self.notation)
+
+
+for _described in (Station, Traffic, Network):
+    hints.explain_assignment(_described)
 
 
 def flows_of(network: Network) -> tuple[Flow, ...]:

@@ -63,7 +63,8 @@ def _starts_by_cycle(rota: Rota, times: list[float]) -> list[int]:
     ends = [*rota.times[1:], rota.times[0] + rota.period]
     shifts = [*zip(rota.times, ends, _counts_when_busy(rota), strict=True)]
     finishing: list[float] = []
-    starts, started = [], 0
+    starts: list[int] = []
+    started = 0
     for cycle in range(max(len(times) // len(shifts), 1)):
         before, offset = started, cycle * rota.period
         for begin, end, count in shifts:

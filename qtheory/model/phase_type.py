@@ -80,7 +80,7 @@ class PhaseType(Distribution):
     def from_moments(
         cls, *, mean: float, scv: float, third_moment: float | None = None
     ) -> PhaseType:
-        """Return a law with few phases that has these moments: an approximation to any other.
+        """Return a law with few phases that has this `mean` and `scv`, to stand in for another.
 
         Many distributions share their first moments, and give different waits. So `solve`
         says in its `method` when a law came from here.
@@ -136,7 +136,7 @@ class PhaseType(Distribution):
         return np.where(t == 0, 1.0, np.minimum(self._phases.sf(np.asarray(t)), 1))
 
     def cdf(self, t: ArrayLike) -> Any:
-        """Return P(X ≤ t)."""
+        """Return P(X ≤ t), for a time `t` or an array."""
         times = np.asarray(np.maximum(checks.array("t", t), 0))
         return checks.scalar_or_array(np.minimum(self._phases.cdf(times), 1))
 

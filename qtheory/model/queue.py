@@ -60,7 +60,7 @@ def _limit(name: str, value: Any) -> Any:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class CustomerClass(Description):
-    """A kind of customer, making up a `share` of the arrivals.
+    """A kind of customer with a `name`, making up a `share` of the arrivals.
 
     A class with no `service` of its own uses the queue's.
     """
@@ -197,7 +197,7 @@ class Queue(Description):
         return tuple(classes)
 
     def replace(self, **changes: Any) -> Queue:
-        """Return a copy with some arguments changed."""
+        """Return a copy with `changes` to some arguments, each given by its name."""
         hints.require_arguments(self, changes)
         return dataclasses.replace(self, **changes)
 
@@ -254,6 +254,9 @@ class Queue(Description):
         return html_table(("part", "description"), rows, f"{self.notation} queue")
 
 
+hints.explain_assignment(Queue)
+
+
 def require_queue(queue: object) -> Queue:
     """Return `queue` if it is one."""
     if type(queue).__name__ == "Network":  # by name, as the networks import this file
@@ -265,6 +268,8 @@ def require_queue(queue: object) -> Queue:
         hint = ""
         if isinstance(queue, str):
             hint = f"; kendall({hints.shown(queue)}, arrival_rate=..., service_rate=...) builds one"
+        elif hasattr(queue, "stationary"):
+            hint = "; its own .stationary() gives its steady state"
         elif isinstance(getattr(queue, "queue", None), Queue):
             hint = "; its .queue is the queue that it came from"
         raise TypeError(f"queue must be a Queue, got {hints.shown(queue)}{hint}")

@@ -19,12 +19,13 @@ _SERVICE_RATE = "mu μ servicerate"
 _SERVERS = "c k s m servers server nservers numservers channels agents"
 _LOAD = "rho ρ load trafficintensity intensity"
 
-# The first choice that begins with one of the object's own attributes is given. A note follows "#".
+# The first choice that begins with one of the object's own attributes is given. A note follows "#",
+# and advice that does not use that attribute follows "!".
 ATTRIBUTES = _by_name({
     "ls lsys lsystem en nbar n meannumber numberinsystem": ("L",),
     "lqueue nq enq queuelength meanqueuelength": ("Lq",),
     "ws wsys wsystem t et r responsetime sojourntime sojourn timeinsystem meanstay": ("W",),
-    "wqueue tq etq ew delay wait waitingtime waittime meanwait averagewait asa": ("Wq",),
+    "wqueue tq etq ew delay wait waitingtime waittime meanwait averagewait avgwait asa": ("Wq",),
     "p0 pi0 π0 pzero pidle idle probempty": ("p_empty", "number.pmf(0)"),
     "pw pq pdelay pqueue probwait erlangc": ("p_wait",),
     "pb ploss pblocking pfull blocking blockingprobability loss erlangb": ("p_block",),
@@ -50,6 +51,8 @@ ATTRIBUTES = _by_name({
     ),
     _SERVERS: ("servers", "queue.servers", "stages"),
     "capacity buffer": ("capacity", "queue.capacity"),
+    "p": ("matrix",),
+    "q": ("generator",),
     "p pn pk pi π pin prob probs probability probabilities pmf distribution stationary "
     "steadystate stationarydistribution": (
         "stationary()",
@@ -66,6 +69,18 @@ ATTRIBUTES = _by_name({
         "ppf(0.95) # with a fraction, here for the 95th percentile",
         "wait.ppf(0.95) # the 95th percentile of the wait",
     ),
+    "median quantile percentile ppf isf": (
+        "moment ! it gives no quantiles, but a scipy.stats distribution does, and can replace it",
+    ),
+    "moment": ("var() # with .mean(), for the first two moments",),
+    "plot draw show": (
+        "time_view ! write qt.plot_sample_path(path)",
+        "W_given ! write qt.plot_distribution(solution.number), or the same of solution.wait",
+        "isf ! write qt.plot_distribution(...) around it",
+        "offered_load ! write qt.plot_state_diagram(queue) or qt.plot_against_load(queue)",
+        "stationary ! write qt.plot_state_diagram(...) around it",
+    ),
+    "summary describe report show": ("utilization ! print it, to see a table of the results",),
     "interval": ("ppf([0.025, 0.975]) # the central 95%",),
     "interval ci confidenceinterval confint lower upper": ("low # and .high, the 95% interval",),
     "tail survival ccdf": ("sf(t) # the chance of more than t", "wait.sf(t)"),
@@ -130,10 +145,26 @@ _IN_NOTATION = "the notation holds the servers, capacity and population, as in '
 # Advice for one function's unknown arguments, which comes before that above.
 SPECIAL_ARGUMENTS = {
     "kendall": _by_name({
-        f"{_SERVERS} n": ("the number of servers goes in the notation, as in 'M/M/3'",),
-        "capacity buffer buffersize queuesize maxsize limit population sources": (_IN_NOTATION,),
+        "k n capacity buffer buffersize queuesize maxsize limit population": (_IN_NOTATION,),
+        _SERVERS: ("the number of servers goes in the notation, as in 'M/M/3'",),
+        "var variance std sd sigma": (
+            "with 'M/G/1', write service=qt.General(mean=..., scv=variance / mean ** 2)",
+        ),
         f"{_LOAD} utilization": ("write arrival_rate=load * servers, with service_rate=1",),
     }),
+    "Erlang": _by_name({
+        "rate mu lam": ("write mean=stages / rate, if that is the rate of one stage",),
+        "scale": ("write mean=stages * scale",),
+    }),
+    "Lognormal": _by_name({
+        "mu sigma s scale": (
+            "give the mean and scv of the time itself. If its logarithm has mean mu and standard "
+            "deviation sigma, they are exp(mu + sigma ** 2 / 2) and exp(sigma ** 2) - 1",
+        ),
+    }),
+    "Poisson": _by_name({"mean scale": ("write rate=, the mean arrivals per unit time",)}),
+    "Geometric": _by_name({"p": ("write mean=1 / p, for sizes from 1 up",)}),
+    "Pareto": _by_name({"scale xm minimum": ("write mean=shape * minimum / (shape - 1)",)}),
     "simulate": _by_name({
         "t time until horizon maxtime simtime duration": (
             "give the length of the run as customers=, or use sample_path(queue, duration=...)",

@@ -127,6 +127,13 @@ def plot_state_diagram(
     A Markovian queue, whose rates may be symbols, or a `BirthDeath` is drawn as a ladder
     of its first `states` states, 12 at most. `up(n)` and `down(n)` can supply other labels
     for the arrows that leave state n. A chain is drawn whole, as a ring.
+
+    Parameters
+    ----------
+    system
+        A `Queue`, `BirthDeath`, `MarkovChain` or `ContinuousMarkovChain`.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     """
     if isinstance(system, MarkovChain | ContinuousMarkovChain):
         _draw_ring(ax := axes_or_new(ax, (4.8, 1.8 if len(system.states) < 3 else 3.6)), system)

@@ -47,9 +47,20 @@ def _require_path(path: object) -> None:
 def plot_sample_path(
     path: SamplePath, of: str = "system", *, unit: str = "", ax: Axes | None = None, **line: Any
 ) -> Axes:
-    """Plot the number in the "system", "waiting" or in "service" against time.
+    """Plot the number of customers against time.
 
-    `unit` names the unit of time. Other keywords, such as `label`, style the line.
+    Parameters
+    ----------
+    path
+        A `SamplePath`, from `sample_path` or `replay`.
+    of
+        Who is counted: "system", "waiting" or "service".
+    unit
+        The name of the unit of time, such as "minutes", for the labels.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+    **line
+        Matplotlib's keywords for the line, such as `label` and `color`.
     """
     _require_path(path)
     edges, numbers = path.steps(of)
@@ -71,6 +82,15 @@ def plot_timeline(path: SamplePath, *, unit: str = "", ax: Axes | None = None) -
 
     An interrupted service is drawn in pieces. Where a server is shared, the thickness of the
     piece is the customer's share of it.
+
+    Parameters
+    ----------
+    path
+        A `SamplePath`, from `sample_path` or `replay`.
+    unit
+        The name of the unit of time, such as "minutes", for the labels.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
     """
     _require_path(path)
     checks.whole("the number of customers in path", len(path), most=_MOST_TIMELINES)
@@ -111,6 +131,17 @@ def plot_distribution(
     """Plot a solution's `number` as bars of P(N = n), or its `wait` or `sojourn` as P(time > t).
 
     The plot runs to `upto`, by default far enough to hold nearly all the probability.
+
+    Parameters
+    ----------
+    law
+        One of those three, or the distribution of a service time.
+    unit
+        The name of the unit of time, such as "minutes", for the labels.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+    **style
+        Matplotlib's keywords for the bars or the line, such as `label`.
     """
     if isinstance(law, Distribution):
         law = ServiceOnly(law)
@@ -154,6 +185,19 @@ def plot_against_load(
     """Plot a metric from `solve` as the arrival rate sweeps through `loads`.
 
     By default the loads run from 0.01 to 0.95. Any with no steady state are left out.
+
+    Parameters
+    ----------
+    queue
+        A `Queue`. All but its arrival rate is kept.
+    metric
+        The name of a metric of a `Solution`, such as "L" or "p_block".
+    unit
+        The name of the unit of time, such as "minutes", for the labels.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+    **line
+        Matplotlib's keywords for the line, such as `label`.
     """
     if metric not in METRICS:
         raise ValueError(f"metric must be one of {', '.join(METRICS)}, got {shown(metric)}")
@@ -180,7 +224,17 @@ def plot_against_load(
 def plot_estimates(
     x: ArrayLike, estimates: Sequence[Estimate], *, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """Plot simulated estimates as dots with 95% error bars. An unreliable one is hollow."""
+    """Plot simulated estimates as dots with 95% error bars. An unreliable one is hollow.
+
+    Parameters
+    ----------
+    x, estimates
+        The positions along the horizontal axis, and an `Estimate` for each.
+    ax
+        The Matplotlib axes to draw on. By default a new figure is made.
+    **style
+        Matplotlib's keywords for the dots, such as `label` and `color`.
+    """
     places = np.asarray(x)
     if places.shape != (len(estimates),):
         raise ValueError(f"x has {places.size} entries and estimates has {len(estimates)}")

@@ -13,7 +13,7 @@ from qtheory.simulation.estimates import cell_text
 
 @dataclass(frozen=True, repr=False)
 class Table(Tabular):
-    """Rows of text under a header."""
+    """The `rows` of text under a `header`, with a `caption`, which a notebook shows as a table."""
 
     header: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
@@ -25,6 +25,13 @@ class Table(Tabular):
 
 def table(rows: Iterable[Mapping[str, Any]], *, caption: str = "", digits: int = 4) -> Table:
     """Show dicts as the rows of a table, with floats rounded to `digits` significant digits.
+
+    Parameters
+    ----------
+    rows
+        A dict for each row, whose keys are the columns' headings.
+    caption
+        A line of text above the table.
 
     Examples
     --------

@@ -52,6 +52,8 @@ class SamplePath(Tabular):
         The number of others present on arrival and on departure.
     class_name
         Each customer's class, or None if the queue has no classes.
+    servers
+        The number of servers, or their `Rota`.
     """
 
     arrival: Floats
@@ -116,7 +118,7 @@ class SamplePath(Tabular):
         raise ValueError(f"of must be 'system', 'waiting' or 'service', got {hints.shown(of)}")
 
     def number_at(self, t: ArrayLike, of: str = "system") -> Any:
-        """Return the number in the "system", "waiting" or in "service" just after time `t`."""
+        """Return the number just after time `t`. `of` is "system", "waiting" or "service"."""
         times = checks.array("t", t)
         if self._from_origin is not None and np.asarray(t).dtype.kind in "iuO":
             return self._from_origin.number_at(np.asarray(t, object) - self._origin, of)
@@ -160,7 +162,10 @@ class SamplePath(Tabular):
         return checks.scalar_or_array(np.where(path.number_at(times) > 0, owed, 0.0))
 
     def steps(self, of: str = "system") -> tuple[Floats, NDArray[np.int64]]:
-        """Return the path as `edges` and `numbers`, with numbers[i] from edges[i] to edges[i+1]."""
+        """Return the path as `edges` and `numbers`, with numbers[i] from edges[i] to edges[i+1].
+
+        `of` is as for `number_at`.
+        """
         times = np.concatenate([[self.begin, self.end], *self._spans(of)])
         edges = np.unique(times[~np.isnan(times)])
         return edges, self.number_at(edges[:-1], of)
@@ -286,7 +291,11 @@ class SamplePath(Tabular):
         return {name: values for name in names if (values := getattr(self, name)) is not None}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the records as a DataFrame, with customers numbered from 1."""
+        """Return the records as a DataFrame, with customers numbered from 1.
+
+        The columns are the attributes `arrival`, `service`, `start`, `departure`, `wait`,
+        `sojourn`, `outcome`, `found` and `left_behind`, and `class_name` if there are classes.
+        """
         import pandas as pd
 
         index = pd.RangeIndex(1, len(self) + 1, name="customer")

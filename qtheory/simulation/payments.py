@@ -24,7 +24,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 @dataclass(frozen=True, repr=False)
 class CostIdentity(Tabular):
-    """The two sides of: earning rate = entry rate × mean payment."""
+    """The two sides of the cost identity: `earning_rate` = `entry_rate` × `mean_payment`."""
 
     earning_rate: float
     entry_rate: float

@@ -88,6 +88,8 @@ def replicate(
 
     Parameters
     ----------
+    queue
+        A `Queue` or a `Network`.
     replications
         The number of runs, from 2 to 100,000. Each is kept in `.runs`, at up to 8 MB
         for a queue, and more for a network of many stations.
@@ -96,6 +98,10 @@ def replicate(
     executor
         Any `concurrent.futures` executor, such as a thread or process pool, or Dask's
         `client.get_executor()`. By default the runs are made here, one after another.
+    customers, warmup
+        As in `simulate`, for each run.
+    seed, progress
+        As in `simulate`.
 
     Examples
     --------

@@ -21,7 +21,19 @@ _HEADLINE = ("L", "Lq", "W", "Wq")
 
 @dataclass(frozen=True)
 class Counts(Explained):
-    """What became of the customers. The five outcomes add up to `offered`."""
+    """What became of the customers. The five outcomes add up to `offered`.
+
+    Attributes
+    ----------
+    offered
+        All who arrived.
+    served, abandoned
+        Those who finished service, and those who gave up waiting.
+    blocked, balked
+        Those who found the system full, and those who chose not to join.
+    unfinished
+        Those still present at the end.
+    """
 
     offered: int
     served: int
@@ -33,7 +45,7 @@ class Counts(Explained):
 
 @dataclass(frozen=True)
 class ClassEstimates(Explained):
-    """The mean time in the system and mean wait of one class."""
+    """The mean time in the system, `W`, and the mean wait, `Wq`, of one class."""
 
     W: Estimate
     Wq: Estimate
@@ -109,6 +121,13 @@ class Estimates(Tabular):
 
     If variance reduction was asked for, `variance_reduced` says whether it was used, and
     `note` says so in words, with the reason if it was not.
+
+    Attributes
+    ----------
+    L, Lq, W, Wq, p_empty, p_wait, p_block, p_abandon, entry_rate, throughput, utilization
+        The metrics of a `Solution`, each as an `Estimate`.
+    queue
+        What was simulated.
     """
 
     queue: Queue
@@ -149,8 +168,9 @@ class Estimates(Tabular):
 class Simulation(Estimates):
     """Steady-state estimates from one run.
 
-    Each metric is an `Estimate`. `wait` and `sojourn` give tail chances and quantiles,
-    as in `wait.ppf(0.95)`. `customers` and `counts` include the `warmup`.
+    It has the members of `Estimates`: each metric, such as `Wq`, is an `Estimate`. `wait`
+    and `sojourn` are `SimulatedTimes`, as in `wait.ppf(0.95)`. `customers` and
+    `counts` include the `warmup`.
     """
 
     customers: int
@@ -185,7 +205,7 @@ def late_or_lost(run: Simulation, within: float) -> Estimate:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Replications(Estimates):
-    """Estimates pooled over independent `runs`, with intervals from their spread."""
+    """The `Estimates` pooled over independent `runs`, with intervals from their spread."""
 
     runs: tuple[Simulation, ...]
 

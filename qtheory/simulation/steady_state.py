@@ -148,8 +148,12 @@ def simulate(
     customers, so Little's law is a real check on a run. Simultaneous events happen in
     the order completions, abandonments, arrivals. Memory does not grow with the run.
 
+    The book's appendix "What each route covers" has the full list.
+
     Parameters
     ----------
+    queue
+        A `Queue` or a `Network`.
     customers
         Arrivals to simulate, the warm-up and those turned away included. In a network,
         arrivals from outside and round trips of closed classes, each of which may make

@@ -141,10 +141,14 @@ def sample_path(
 
     Parameters
     ----------
+    queue
+        A `Queue` or a `Network`.
     customers
         Close the door after this many arrivals, at most 20 million, and run until empty.
     duration
         Or stop the clock at this time, leaving those present "unfinished".
+    seed, progress
+        As in `simulate`.
 
     Examples
     --------
@@ -290,6 +294,8 @@ def replay(
         A number for each customer; the lowest ranks highest. They become the class names.
     begin
         When observation starts, for time averages. By default, at the first arrival.
+    capacity
+        The most customers in the system, those in service included. By default there is no limit.
 
     Examples
     --------

@@ -82,7 +82,7 @@ class _Formulas(Explained):
 
 @dataclass(frozen=True, repr=False)
 class ClassFormulas(_Formulas):
-    """The mean time in the system and mean wait of one class."""
+    """The mean time in the system, `W`, and the mean wait, `Wq`, of one class."""
 
     W: Expr
     Wq: Expr
@@ -97,6 +97,10 @@ class Derivation(_Formulas):
 
     Attributes
     ----------
+    L, Lq, W, Wq, p_empty, p_wait, p_block, p_abandon, entry_rate, throughput, utilization
+        The metrics of a `Solution`, as formulas.
+    queue
+        What was derived.
     balance_equations
         The equations that were solved. A general one stands for every n in its range.
     steps
@@ -190,7 +194,11 @@ class Derivation(_Formulas):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class HawkesDerivation(_Formulas):
-    """The `mean_rate`, `count_variance(T)` and long-window `dispersion` of a Hawkes process."""
+    """The `mean_rate`, `count_variance(T)` and long-window `dispersion` of a Hawkes process.
+
+    Each is a formula. `steps` is the working, and `condition` is what the parameters of the
+    `process` must satisfy.
+    """
 
     process: Hawkes
     mean_rate: Expr

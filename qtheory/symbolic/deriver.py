@@ -78,6 +78,13 @@ def derive(queue: Queue | Hawkes | Network) -> Derivation | HawkesDerivation | N
     product form against global balance, and adds it up for the `normalizing_constant` and the
     means. Rates and routing probabilities may be symbols.
 
+    The book's appendix "What each route covers" has the full list.
+
+    Parameters
+    ----------
+    queue
+        A `Queue`, a `Network` or a `Hawkes` process, whose parameters may be SymPy symbols.
+
     Examples
     --------
     >>> import sympy as sp
@@ -102,5 +109,7 @@ def derive(queue: Queue | Hawkes | Network) -> Derivation | HawkesDerivation | N
         if isinstance(queue.arrivals, Hawkes):
             advice += "; derive(queue.arrivals) covers its arrivals"
         obstacle = f.obstacle(plain, DERIVATIONS)
-        raise no_derivation(f"has no closed form for {queue.notation} ({obstacle})", advice)
+        raise no_derivation(
+            f"has no closed form for {queue.notation} ({obstacle}; {f.COVERAGE})", advice
+        )
     return _with_classes(method.run(plain), queue)

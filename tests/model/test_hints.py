@@ -24,7 +24,7 @@ NETWORK = qt.Network(
 @pytest.fixture(scope="module")
 def names():
     return {
-        "qt": qt, "np": np, "queue": QUEUE, "network": NETWORK, "solution": SOLUTION,
+        "qt": qt, "stats": stats, "queue": QUEUE, "network": NETWORK, "solution": SOLUTION,
         "run": qt.simulate(QUEUE, 2000, seed=1), "both": qt.compare(QUEUE, 2000, seed=1),
         "law": qt.Exponential(mean=2), "n": 2, "t": 1, "name": "a",
     }  # fmt: skip
@@ -96,6 +96,11 @@ def test_the_call_that_is_advised_works(code, names):
         ("run.wait.mean()", "run's own Wq"),
         ("run.wait.median()", "ppf(0.5)"),
         ("run.W.ci", ".low"),
+        ("law.median()", "no quantiles"),
+        ("qt.MarkovChain([[1]]).P", ".matrix"),
+        ("solution.plot()", "; write qt.plot_distribution(solution.number)"),
+        ("solution.summary()", "; print it"),
+        ("setattr(queue, 'servers', 2)", "queue.replace(servers=...)"),
         ("law.rvs(5)", "sample(n"),
     ],
 )
@@ -135,6 +140,13 @@ def test_an_unknown_name(code, words, names):
         ("qt.erlang_b(c=3, a=2)", "write offered_load="),
         ("law.sample(size=3)", "write n="),
         ("solution.wait.cdf(t=3)", "write x="),
+        ("qt.kendall('M/M/1/K', K=5)", "capacity and population, as in"),
+        ("qt.Lognormal(mu=0, sigma=1)", "exp(sigma ** 2) - 1"),
+        ("qt.Erlang(stages=2, rate=3)", "stages / rate"),
+        ("qt.solve(qt.MarkovChain([[1]]))", ".stationary()"),
+        ("queue.replace(arrivals=stats.expon())", "put it in Renewal"),
+        ("solution.number[0]", ".pmf(n)"),
+        ("solution.wait(2)", ".cdf(x)"),
         ("run.W * 60", "write .mean"),
         ("round(run.W, 2)", "write .mean"),
         ("3 < run.W", "write .mean"),

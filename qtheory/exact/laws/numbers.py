@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,11 +55,11 @@ class Law(Explained, ABC):
         return checks.scalar_or_array(values)
 
     def cdf(self, x: ArrayLike) -> Any:
-        """Return P(X ≤ x)."""
+        """Return P(X ≤ x), for a number `x` or an array."""
         return self._evaluate(self._cdf, x, at_left=0)
 
     def sf(self, x: ArrayLike) -> Any:
-        """Return P(X > x)."""
+        """Return P(X > x), for a number `x` or an array."""
         return self._evaluate(self._sf, x, at_left=1)
 
     def _quantiles(self, q: ArrayLike, from_above: bool) -> Any:
@@ -69,11 +69,11 @@ class Law(Explained, ABC):
         return checks.scalar_or_array(np.reshape([self._quantile(*p) for p in pairs], levels.shape))
 
     def ppf(self, q: ArrayLike) -> Any:
-        """Return the least x with P(X ≤ x) ≥ q."""
+        """Return the `q` quantile, the least x with P(X ≤ x) ≥ q. The median is `ppf(0.5)`."""
         return self._quantiles(q, from_above=False)
 
     def isf(self, q: ArrayLike) -> Any:
-        """Return the least x with P(X > x) ≤ q."""
+        """Return the least x with P(X > x) ≤ q, for a probability `q`."""
         return self._quantiles(q, from_above=True)
 
     def std(self) -> float:
@@ -84,12 +84,20 @@ class Law(Explained, ABC):
         """Positive while x is short of the quantile; uses whichever tail is the smaller."""
         return float(below - self.cdf(x) if below < 0.5 else self.sf(x) - above)
 
+    def _refuse_lookup(self, *_: object) -> None:
+        exactly = ".pmf(n) for the chance of n, " if hasattr(self, "pmf") else ""
+        raise TypeError(f"this is a distribution; write {exactly}.cdf(x), .sf(x) or .ppf(q)")
+
+    if not TYPE_CHECKING:
+        __call__ = __getitem__ = _refuse_lookup
+        __iter__ = None
+
     def __repr__(self) -> str:
         return f"<distribution with mean {number_text(self.mean())}>"
 
 
 class NumberLaw(Law):
-    """A distribution on 0, 1, 2, …, with `pmf`, `cdf`, `sf`, `ppf`, `mean` and `var`."""
+    """The distribution of a number of customers, from 0 to `largest`, which may be `math.inf`."""
 
     largest: float = math.inf
 
@@ -97,7 +105,7 @@ class NumberLaw(Law):
     def _pmf(self, n: Floats) -> Floats: ...
 
     def pmf(self, n: ArrayLike) -> Any:
-        """Return P(N = n)."""
+        """Return P(N = n), for a number `n` or an array."""
         points = checks.array("n", n)
         possible = (points == np.floor(points)) & (points < math.inf)
         return self._evaluate(self._pmf, np.where(possible, points, -1), at_left=0)

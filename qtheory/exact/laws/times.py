@@ -67,7 +67,7 @@ class InvertedLaw(TimeLaw):
 
 
 class WaitWithLosses(TimeLaw):
-    """A wait that may end in giving up."""
+    """A `TimeLaw` for a wait that may end in giving up."""
 
     @abstractmethod
     def unserved_by(self, t: float) -> float:

@@ -64,7 +64,7 @@ class BirthDeath(Description):
 
     @staticmethod
     def from_queue(queue: Queue) -> BirthDeath:
-        """Return the process that counts the customers in a Markovian queue."""
+        """Return the process that counts the customers in a Markovian `queue`."""
         plain = simplest(require_numeric(queue))
         # Exponential jobs leave at the same rate however the servers are dealt out among them,
         # if the dealing does not go by size.
@@ -136,7 +136,7 @@ class BirthDeath(Description):
             return float(np.exp(log_odds - math.log(form.births[0])))
 
     def transient(self, times: ArrayLike, *, start: int | ArrayLike = 0) -> Any:
-        """Return the probability of each state at each time: a row a time, a column a state.
+        """Return the probability of each state at each of `times`, with a row for each time.
 
         `start` is the state at time 0, or its probabilities. The columns run far enough
         that less than 1e-14 of the probability lies beyond them.

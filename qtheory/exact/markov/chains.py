@@ -26,7 +26,7 @@ _STATES_SHOWN = 12
 
 @dataclass(frozen=True)
 class Loop:
-    """A closed walk through `states`, and the products of its steps taken each way round."""
+    """A closed walk through `states`, and the products of its steps, `forward` and `backward`."""
 
     states: tuple[Hashable, ...]
     forward: float
@@ -250,7 +250,7 @@ class ContinuousMarkovChain(_Chain):
     """A chain in continuous time, of up to 2,000 states.
 
     `generator[i][j]` is the rate of jumps from i to j. Each row adds up to zero; a
-    diagonal left all zero is filled in.
+    diagonal left all zero is filled in. `states` labels the rows.
 
     Examples
     --------

@@ -35,7 +35,7 @@ class Bounds(Tabular):
     """Bounds on the `throughput` and the round trip `W`, each with a `lower` and an `upper`.
 
     `knee` is the population at which the throughput with no waiting would reach the limit
-    set by the `bottleneck`.
+    set by the `bottleneck`. `network` and `method` say what was bounded, and how.
     """
 
     network: Network
@@ -46,7 +46,11 @@ class Bounds(Tabular):
     knee: float
 
     def plot(self, **options: Any) -> Any:
-        """Draw throughput against population."""
+        """Draw throughput against population.
+
+        The `options` are `up_to`, the largest population; `name`, the closed class that varies;
+        `unit`, the name of the unit of time; and `ax`, the Matplotlib axes.
+        """
         from qtheory.notebook.network_plots import throughput_curve
 
         return throughput_curve(self.network, **options)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from qtheory.exact import caveats
 from qtheory.exact.networks.product_form import erlang
 from qtheory.exact.networks.results import (
     DecomposedStation,
@@ -13,6 +14,7 @@ from qtheory.exact.networks.results import (
     from_waits,
     servers_of,
 )
+from qtheory.exact.networks.time_scales import Linked
 from qtheory.model.errors import warn
 from qtheory.model.network import Network, flows_of
 from qtheory.model.network_features import advice_to_use
@@ -62,7 +64,8 @@ def decompose(network: Network, label: str) -> NetworkApproximation:
     # In terms of SCV − 1, a split scales by its chance and a merge averages by rate.
     shares = np.array([station.discipline == "PS" for station in network.stations.values()])
     load = work / servers
-    added = load**2 * np.where(shares | (load == 0), 0, service_scv - 1) / np.sqrt(servers)
+    own = np.where(shares | (load == 0), 0, service_scv - 1) / np.sqrt(servers)
+    added = load**2 * own
     passed = (moves * onward).T / entering[:, None]
     excess = np.linalg.solve(
         np.eye(count) - passed * (1 - load**2), scatter / entering + passed @ added
@@ -72,11 +75,11 @@ def decompose(network: Network, label: str) -> NetworkApproximation:
 
     # Several at a time, with random times, customers overtake: the flow out is nearer Poisson.
     mixes = (work > 2) & (load < 0.7) & (service_scv > 0.1) & (moves.sum(axis=1) > 0)
+    causes = []
     if (is_doubtful := mixes & (np.abs(excess) > 0.5)).any():
-        warn(
+        causes.append(
             f"{[*network.stations][is_doubtful.argmax()]!r} serves many at once, and so makes its "
-            "flow more like Poisson than decomposition allows; the waits after it may be far "
-            "out, so " + advice_to_use("simulate", network)
+            "flow more like Poisson than decomposition allows"
         )
 
     waits = np.zeros(means.shape)
@@ -91,6 +94,13 @@ def decompose(network: Network, label: str) -> NetworkApproximation:
         for coming, going in zip(arrival_scv.tolist(), departure_scv.tolist(), strict=True)
     ]
     throughputs = np.array([flow.rate for flow in flows], dtype=float)
+    linked = Linked(network, entering, load, service_scv, arrival_scv, own, passed)
+    causes += linked.doubts((visit_rates * waits).sum(axis=0))
+    note = causes and caveats.note(", and ".join(causes), advice_to_use("simulate", network))
+    if note and is_doubtful.any():
+        warn(note)
     return NetworkApproximation(
-        method=label, **from_waits(network, throughputs, waits, DecomposedStation, extras)
+        method=label,
+        note=note or "",
+        **from_waits(network, throughputs, waits, DecomposedStation, extras),
     )

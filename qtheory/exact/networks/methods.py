@@ -61,7 +61,7 @@ def solve_network(network: Network) -> NetworkSolution:
     """Return the exact steady state of a network that has a product form."""
     require_stable(require_numbers(network))
     if reason := nf.why_no_product_form(network):
-        raise NoExactSolutionError(f"solve {reason}; {_advice(network)}")
+        raise NoExactSolutionError(f"solve {reason}; {f.COVERAGE}; {_advice(network)}")
     return solve_product_form(network)
 
 

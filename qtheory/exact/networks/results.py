@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
+from qtheory.exact.caveats import with_note
 from qtheory.exact.laws.numbers import NumberLaw
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
@@ -30,7 +31,23 @@ def _cells(result: object, columns: Sequence[str], digits: int = 5) -> list[str]
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class StationMeans(Tabular):
-    """The means at one station. W and Wq are per visit, and 0 if there are no visits."""
+    """The means at one station of a network.
+
+    Attributes
+    ----------
+    name
+        The station's name.
+    L, Lq
+        The mean number at the station, and the mean number waiting there.
+    W, Wq
+        The mean time there and the mean wait, per visit. They are 0 if there are no visits.
+    visits
+        The mean visits per arrival from outside, or per round trip.
+    throughput
+        Visits finished per unit time.
+    utilization
+        The mean fraction of its servers that are busy.
+    """
 
     name: str
     visits: float
@@ -68,9 +85,10 @@ class StationSolution(StationMeans):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class DecomposedStation(StationMeans):
-    """The means at one station, and the SCVs of the gaps at which customers come and go.
+    """The means at one station, and the variability of the flows in and out.
 
-    A customer who goes straight back to the same station counts in neither.
+    `arrival_scv` and `departure_scv` are the SCVs of the times between arrivals and between
+    departures. A customer who goes straight back to the same station counts in neither.
     """
 
     arrival_scv: float
@@ -131,7 +149,19 @@ class Stations(_ByName[Means]):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class EndToEnd(Tabular, Generic[Means]):
-    """The means of one class, or of all, over a whole stay or round trip and by station."""
+    """The means of one class, or of all, from end to end and by station.
+
+    Attributes
+    ----------
+    L, Lq
+        The mean number in the network, and the mean number waiting.
+    W, Wq
+        The mean time from entry to exit, or of one round trip, and the part of it spent waiting.
+    throughput
+        Exits, or round trips, per unit time.
+    stations
+        A `StationMeans` for each station, by name.
+    """
 
     L: float
     Lq: float
@@ -141,7 +171,11 @@ class EndToEnd(Tabular, Generic[Means]):
     stations: Stations[Means] = field(hash=False)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each station."""
+        """Return a row for each station, indexed by its name.
+
+        The columns are `visits`, `throughput`, `utilization`, `L`, `Lq`, `W` and `Wq`, as in
+        `StationMeans`. Decomposition adds `arrival_scv`.
+        """
         import pandas as pd
 
         columns = {
@@ -158,21 +192,36 @@ class EndToEnd(Tabular, Generic[Means]):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class NetworkMeans(EndToEnd[Means]):
-    """The means of a network, and the `method` that gave them.
+    """The means of a network, as in `EndToEnd`, and the `method` that gave them.
 
     A closed class's throughput is counted where its population starts, and its W is one round
     trip, delays included. The network's throughput is the sum over its classes. `bottleneck`
     names the station with the highest utilization, and is None if all are delays.
+
+    Attributes
+    ----------
+    network
+        What was solved or approximated.
+    classes
+        An `EndToEnd` for each class, by name.
+    note
+        Why an approximation may be far out, or "".
     """
 
     network: Network
     method: str
     bottleneck: str | None
     classes: Classes = field(hash=False)
+    note: str = ""
     _digits = 5
 
     def plot(self, **options: Any) -> Any:
-        """Draw throughput against population if the network is closed, and else its diagram."""
+        """Draw throughput against population if the network is closed, and else its diagram.
+
+        For the curve, the `options` are `up_to`, the largest population; `name`, the closed class
+        that varies; `unit`, the name of the unit of time; and `ax`, the Matplotlib axes. For the
+        diagram they are those of `Network.plot`.
+        """
         from qtheory.notebook.network_plots import diagram, throughput_curve
 
         is_closed = all(flow.is_closed for flow in flows_of(self.network))
@@ -188,15 +237,21 @@ class NetworkMeans(EndToEnd[Means]):
         names = [*self.network.stations]
         homes = {names[flow.home]: 0 for flow in flows_of(self.network) if flow.is_closed}
         trips = f"; round trips from {', '.join(homes)}" if homes else ""
-        return ("station", *columns), rows, f"{self.network.notation}: {self.method}{trips}"
+        caption = with_note(f"{self.network.notation}: {self.method}{trips}", self.note)
+        return ("station", *columns), rows, caption
 
 
 class NetworkSolution(NetworkMeans[StationSolution]):
-    """The exact steady state of a network."""
+    """The exact steady state of a network, as `solve` returns it.
+
+    `L`, `Lq`, `W`, `Wq` and `throughput` are from end to end. `stations["cpu"]` is a
+    `StationSolution`, with the same for one visit, and `classes["batch"]` has them for one class.
+    `bottleneck` names the busiest station. The rest is as in `NetworkMeans`.
+    """
 
 
 class NetworkApproximation(NetworkMeans[StationMeans]):
-    """The approximate means of a network."""
+    """The approximate means of a network, with the members of `NetworkMeans`."""
 
     _digits = 4
 

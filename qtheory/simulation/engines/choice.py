@@ -34,6 +34,7 @@ def require_handled(queue: Queue) -> type[Driver]:
     raise ValueError(
         f"the simulator does not take {queue.discipline} together with "
         + " or ".join(f.unhandled(queue, handles))
+        + f" ({f.COVERAGE})"
     )
 
 

@@ -81,7 +81,11 @@ class Visits(Tabular):
         return {name: values for name in names if (values := getattr(self, name)) is not None}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the records as a DataFrame, with visits numbered from 1."""
+        """Return the records as a DataFrame, with visits numbered from 1.
+
+        The columns are the attributes `customer`, `trip`, `class_name` (if there are classes),
+        `station`, `arrival`, `service`, `start`, `departure`, `wait`, `sojourn` and `next_station`.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._columns(), index=pd.RangeIndex(1, len(self) + 1, name="visit"))
@@ -139,7 +143,7 @@ class _StationPaths(Mapping[str, SamplePath]):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NetworkPath(Visits):
-    """Every visit made in a network from `begin` to `end`.
+    """Every visit made in a `network` from `begin` to `end`.
 
     `L`, `W` and `throughput` are exact averages of this one path, not steady-state estimates.
 
@@ -169,22 +173,22 @@ class NetworkPath(Visits):
         return self._place == names.index(station)
 
     def journey(self, customer: int) -> Visits:
-        """Return the visits of one customer. Customers are numbered from 1."""
+        """Return the visits of one `customer`. Customers are numbered from 1."""
         own = self.customer == checks.whole("customer", customer, most=self.customer.max(initial=0))
         columns = {field.name: getattr(self, field.name) for field in dataclasses.fields(Visits)}
         picked: dict[str, Any] = {n: v if v is None else v[own] for n, v in columns.items()}
         return Visits(**picked)
 
     def arrivals(self, station: str) -> Floats:
-        """Return the times of all arrivals at a station, from outside or from another."""
+        """Return the times of all arrivals at a `station`, from outside or from another."""
         return self.arrival[self._at(station)]
 
     def departures(self, station: str) -> Floats:
-        """Return the times of all departures from a station, in order."""
+        """Return the times of all departures from a `station`, in order."""
         return np.sort(self.departure[self._at(station) & ~np.isnan(self.departure)])
 
     def number_at(self, t: ArrayLike, station: str | None = None) -> Any:
-        """Return the number at a station, or in the whole network, just after time `t`."""
+        """Return the number at a `station`, or in the whole network, just after time `t`."""
         times, here = checks.array("t", t), slice(None) if station is None else self._at(station)
         ins = np.searchsorted(self.arrival[here], times, "right")
         outs = np.searchsorted(np.sort(self.departure[here]), times, "right")

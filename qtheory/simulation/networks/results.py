@@ -143,7 +143,11 @@ class _Means(Tabular):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class VisitEstimates(_Means):
-    """One class at one station. W and Wq are per visit, and `utilization` is per server."""
+    """One class at one station.
+
+    `L`, `Lq`, `W`, `Wq`, `visits`, `throughput` and `utilization` are as in `StationMeans`, and
+    each is an `Estimate`.
+    """
 
     utilization: Estimate
     visits: Estimate
@@ -163,7 +167,11 @@ class StationEstimates(VisitEstimates):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TrafficEstimates(_Means):
-    """One class, from end to end and in `stations`."""
+    """One class in a network.
+
+    `L`, `Lq`, `W`, `Wq` and `throughput` are as in `EndToEnd`, and each is an `Estimate`.
+    `stations` has a `VisitEstimates` for each station.
+    """
 
     stations: Mapping[str, VisitEstimates]
 
@@ -178,7 +186,17 @@ class SimulatedTraffic(TrafficEstimates):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NetworkEstimates(_Means):
-    """An `Estimate` of each metric from end to end, in `stations` and in `classes`."""
+    """An `Estimate` of each metric of a network, from end to end, by station and by class.
+
+    Attributes
+    ----------
+    L, Lq, W, Wq, throughput
+        As in `EndToEnd`.
+    stations, classes
+        A `StationEstimates` for each station and a `TrafficEstimates` for each class, by name.
+    network
+        What was simulated.
+    """
 
     network: Network
     stations: Mapping[str, StationEstimates]
@@ -191,7 +209,12 @@ class NetworkEstimates(_Means):
         return busiest if self.stations[busiest].utilization.mean else None
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each estimate. A blank class or station stands for all of them."""
+        """Return a row for each estimate.
+
+        The columns `class_name`, `station` and `metric` say which it is, and a blank class or
+        station stands for all of them. `mean`, `low`, `high` and `doubt` are those of the
+        `Estimate`.
+        """
         import pandas as pd
 
         rows = [
@@ -225,7 +248,7 @@ class NetworkEstimates(_Means):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NetworkSimulation(NetworkEstimates):
-    """Steady-state estimates from one run of a network.
+    """The `NetworkEstimates` from one run of a network.
 
     `customers` counts arrivals from outside and finished round trips, `warmup` included.
     `wait` and `sojourn` give tail chances and quantiles from end to end.
@@ -248,7 +271,7 @@ class NetworkSimulation(NetworkEstimates):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NetworkReplications(NetworkEstimates):
-    """Estimates pooled over independent `runs`, with intervals from their spread."""
+    """The `NetworkEstimates` pooled over independent `runs`, with intervals from their spread."""
 
     runs: tuple[NetworkSimulation, ...]
 

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from qtheory.model import network_features as nf
+from qtheory.model.features import COVERAGE
 from qtheory.model.network import Network, flows_of, symbols_of
 from qtheory.model.network_stability import require_stable
 from qtheory.symbolic.derivation import Steps
@@ -114,7 +115,7 @@ def derive_network(network: Network) -> NetworkDerivation:
         require_stable(network)
     if reason := nf.why_no_product_form(network):
         advice = nf.advice_to_use("compare, which tries the simulator", network)
-        raise no_derivation(reason, advice)
+        raise no_derivation(f"{reason}; {COVERAGE}", advice)
     exact_network = ExactNetwork(network)
     require_stable(network, [*_works_to_judge(exact_network)])
     sums, names = Sums(exact_network), [*network.stations]

@@ -40,7 +40,10 @@ class _Means(_Formulas):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class StationFormulas(_Means):
-    """The means at one station. W and Wq are per visit, and 0 if there are no visits."""
+    """The means at one station as formulas.
+
+    `L`, `Lq`, `W`, `Wq`, `visits`, `throughput` and `utilization` are as in `StationMeans`.
+    """
 
     visits: Expr
     utilization: Expr
@@ -67,7 +70,10 @@ class StationDerivation(StationFormulas):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ClassFormulas(_Means):
-    """The means of one class, over a whole stay or round trip and by station."""
+    """The means of one class in a network as formulas.
+
+    `L`, `Lq`, `W`, `Wq`, `throughput` and `stations` are as in `EndToEnd`.
+    """
 
     stations: Mapping[str, StationFormulas] = field(hash=False)
 
@@ -78,6 +84,12 @@ class NetworkDerivation(_Means):
 
     Attributes
     ----------
+    L, Lq, W, Wq, throughput
+        From end to end, as in `EndToEnd`.
+    stations, classes
+        The formulas for each station and for each class, by name.
+    network, steps
+        What was derived, and the working.
     traffic_equations
         For the rate into each station, or a closed class's visits to it.
     counts
@@ -140,7 +152,7 @@ class NetworkDerivation(_Means):
         return factor.xreplace({symbol: counts[slot] for symbol, slot in used.items()})
 
     def probability(self, state: Mapping[str, Any]) -> Expr:
-        """Return the chance of a state, {station: count}, in which any station left out is empty.
+        """Return the chance of a `state`, {station: count}. Any station left out is empty.
 
         With classes, a count is {class: count}. In an open network, counts may be symbols.
         """
