@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import io
 from pathlib import Path
+from typing import Any
 
 from playwright.sync_api import Error, Page
 from pypdf import PdfWriter
+from tqdm import tqdm
 
 from publish.browser import chromium, open_file
 from publish.exams.bank import ExamError, fault
@@ -27,7 +29,7 @@ _SHOW_ONLY = """(i) => {
 }"""
 
 
-def _print_each(page: Page, exam: Exam, path: Path) -> list[bytes]:
+def _print_each(page: Page, exam: Exam, path: Path, bar: Any) -> list[bytes]:
     """Print the variants one at a time, so that each numbers its own pages."""
     open_file(page, path)
     for index, message in page.evaluate(_BAD_MATHS):
@@ -43,6 +45,7 @@ def _print_each(page: Page, exam: Exam, path: Path) -> list[bytes]:
                 footer_template=_FOOTER.format(variant.label),
             )
         )
+        bar.update()
     return printed
 
 
@@ -59,10 +62,13 @@ def _join(parts: list[bytes], path: Path) -> None:
 def write_pdfs(exam: Exam, folder: Path) -> None:
     """Print the pages in `folder`, and each student's paper alone if there are variants."""
     try:
-        with chromium() as browser:
+        # A paper and a marking scheme for each variant. A single pair is over too soon for a bar.
+        count = 2 * len(exam.variants)
+        bar = tqdm(total=count, desc="Printing", unit=" PDFs", leave=False, disable=count <= 2)
+        with bar, chromium() as browser:
             page = browser.new_page()
-            papers = _print_each(page, exam, folder / "paper.html")
-            schemes = _print_each(page, exam, folder / "marking.html")
+            papers = _print_each(page, exam, folder / "paper.html", bar)
+            schemes = _print_each(page, exam, folder / "marking.html", bar)
     except Error as error:
         reason = error.message.splitlines()[0]
         raise ExamError(f"The pages are written, but Chromium made no PDFs: {reason}") from None
