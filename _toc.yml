@@ -49,7 +49,9 @@ parts:
       - file: book/projects
       - file: book/notation
       - file: book/formula-sheet
+      - file: book/coverage
       - file: book/reference
+      - file: book/file-to-shifts
       - file: book/reading-files
       - file: book/teaching-guide
       - file: book/glossary

@@ -14,7 +14,7 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
-from publish import calculator, subject_index
+from publish import calculator, reference_links, result_links, subject_index
 from publish.answer_boxes import answer_boxes
 from publish.chapters import ROOT, Chapter
 from publish.citations import Bibliography, letter_years, register_styles
@@ -165,6 +165,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("env-before-read-docs", _drop_stale_pdf)
     app.connect("doctree-read", _keep_executed_copy)
     app.connect("doctree-read", subject_index.mark_places)
+    result_links.connect(app)
+    reference_links.connect(app)
     app.connect("env-updated", subject_index.rewrite_always)
     app.connect("doctree-resolved", subject_index.fill_page)
     app.connect("doctree-resolved", _link_materials)

@@ -12,6 +12,7 @@ from posixpath import dirname, relpath
 from typing import Any
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
@@ -78,7 +79,7 @@ def _mentions(env: BuildEnvironment) -> Iterator[Mention]:
                 yield Mention(term, sub_entry, _section_label(env, docname, block), href)
 
 
-def _key(text: str) -> str:
+def sort_key(text: str) -> str:
     """Sort word by word, and take no notice of case, accents or the kind of dash."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return re.sub(r"[\s–-]+", " ", re.sub("['’]", "", "".join(letters).casefold()))
@@ -94,23 +95,41 @@ def _list(entries: Iterable[tuple[str, _Entry]]) -> str:
     return f"<ul>{''.join(items)}</ul>"
 
 
+def _initials_bar(anchors: dict[str, str]) -> str:
+    jumps = (f'<a href="#{to}">{escape(initial.upper())}</a>' for initial, to in anchors.items())
+    return f'<nav class="initials online-only" aria-label="Initials">{"".join(jumps)}</nav>'
+
+
 def index_html(mentions: Iterable[Mention]) -> str:
     """Return the index, in alphabetical order under its initials."""
     top: dict[str, _Entry] = {}
     for mention in mentions:
-        entry = top.setdefault(_key(mention.term), _Entry(mention.term))
+        entry = top.setdefault(sort_key(mention.term), _Entry(mention.term))
         if mention.sub_entry:
-            entry = entry.children.setdefault(_key(mention.sub_entry), _Entry(mention.sub_entry))
+            entry = entry.children.setdefault(
+                sort_key(mention.sub_entry), _Entry(mention.sub_entry)
+            )
         entry.links.setdefault(mention.label, mention.href)
-    jumps, groups = [], []
+    anchors, groups = {}, []
     for initial, entries in groupby(sorted(top.items()), key=lambda item: item[0][0]):
-        anchor, shown = f"initial-{ord(initial)}", escape(initial.upper())
-        jumps.append(f'<a href="#{anchor}">{shown}</a>')
+        anchors[initial] = anchor = f"initial-{ord(initial)}"
+        shown = escape(initial.upper())
         groups.append(f'<p class="initial" id="{anchor}">{shown}</p>{_list(entries)}')
     return (
-        f'<nav class="initials online-only" aria-label="Initials">{"".join(jumps)}</nav>'
-        f'<div class="subject-index mathjax_ignore">{"".join(groups)}</div>'
+        f'{_initials_bar(anchors)}<div class="subject-index mathjax_ignore">{"".join(groups)}</div>'
     )
+
+
+def _add_glossary_bar(doctree: nodes.document) -> None:
+    """Put the terms in the index's order, under a link to the first with each initial."""
+    (glossary,) = doctree.findall(addnodes.glossary)
+    terms: Any = glossary[0]
+    terms[:] = sorted(terms.children, key=lambda item: sort_key(item[0].astext()))
+    anchors: dict[str, str] = {}
+    for term in terms.findall(nodes.term):
+        anchors.setdefault(sort_key(term.astext())[0], term["ids"][0])
+    bar = nodes.raw("", _initials_bar(anchors), format="html")
+    glossary.parent.insert(glossary.parent.index(glossary), bar)
 
 
 def rewrite_always(app: Sphinx, env: BuildEnvironment) -> list[str]:
@@ -119,7 +138,9 @@ def rewrite_always(app: Sphinx, env: BuildEnvironment) -> list[str]:
 
 
 def fill_page(app: Sphinx, doctree: nodes.document, docname: str) -> None:
-    """Add the index to its page."""
+    """Add the index to its page, and the A–Z bar to the glossary."""
+    if docname == GLOSSARY:
+        _add_glossary_bar(doctree)
     if docname == INDEX:
         section = next(iter(doctree.findall(nodes.section)))
         section += nodes.raw("", index_html(_mentions(app.env)), format="html")

@@ -1,4 +1,4 @@
-"""The citations and the index, on the site."""
+"""The citations, the index, the glossary and the reference, on the site."""
 
 import re
 from functools import cache
@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 from bs4 import BeautifulSoup
 
+import qtheory as qt
 from publish.chapters import Chapter, chapter_paths
 from publish.pdf import SITE
 
@@ -77,3 +78,39 @@ def test_a_reader_follows_the_index_and_then_a_citation(visit):
     page.locator("article a[href^='bibliography.html#']").first.click()
     page.wait_for_url("**/bibliography.html#*")
     assert re.match(r"\D+ \(\d{4}[a-z]?\)\. ", page.locator(":target").inner_text())
+
+
+def test_every_link_in_the_glossary_and_the_formula_sheet_leads_into_its_chapter():
+    for file in ("glossary.html", "formula-sheet.html"):
+        links = [a for a in article(file).select("a") if re.match(r"\d\d-", a.get("href", ""))]
+        assert len(links) > 20
+        for link in links:
+            chapter, _, anchor = link["href"].partition("#")
+            assert anchor and article(chapter).find(id=anchor), link.find_parent("p").text
+
+
+def test_a_link_named_for_a_result_leads_to_its_theorem():
+    named = {"Little’s law": "thm-little-law", "PASTA": "thm-pasta-pasta"}
+    links = [a for path in chapter_paths() for a in article(f"{path.stem}.html").select("p > a")]
+    for text, anchor in named.items():
+        assert {link["href"].partition("#")[2] for link in links if link.text == text} == {anchor}
+
+
+def test_a_reader_goes_from_the_glossarys_bar_to_a_result(visit):
+    page = visit("book/glossary.html")
+    page.locator(".initials a", has_text="E").click()
+    assert page.locator(":target").inner_text().startswith("e")
+    page.locator("#term-Erlang-C + dd a").click()
+    page.wait_for_url("**/09-mmk.html#*")
+    assert "delay formula" in page.locator(":target").text_content()
+
+
+def test_the_references_names_are_links_to_their_entries():
+    reference = article("reference.html")
+    names = reference.select(".name-list code")
+    assert len(names) == len(qt.__all__)
+    for name in names:
+        assert name.parent["href"] == f"#qtheory.{name.text}"
+        assert reference.find(id=f"qtheory.{name.text}")
+    solve = reference.find(id="qtheory.solve").find_next_sibling("dd")
+    assert solve.select("a[href='#qtheory.Solution']") and solve.select("a[href='#qtheory.Queue']")
