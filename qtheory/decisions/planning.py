@@ -265,7 +265,7 @@ class Plan(Tabular):
         The index is the start of the interval. `count` is its arrivals, and `load` the load that it
         is planned for. `servers`, `scheduled`, `service_level`, `Wq`, `p_abandon` and `occupancy`
         are the attributes of those names. The columns of `PlanRun.to_frame` follow, each with
-        "simulated_" before its name.
+        `simulated_` before its name.
         """
         import pandas as pd
 
@@ -273,7 +273,7 @@ class Plan(Tabular):
         if self.simulated is None:
             return frame
         return frame.join(
-            self.simulated.to_frame().drop(columns="servers").add_prefix("simulated_")
+            self.simulated.to_frame().drop(columns="servers").add_prefix(`simulated_`)
         )
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
