@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from qtheory.decisions import plan_rota
 from qtheory.decisions.plan_brief import Brief
 from qtheory.decisions.plan_steady import Ints
+from qtheory.logs.demand import history_of
 from qtheory.model import checks
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular
@@ -48,7 +49,7 @@ def _course(brief: Brief) -> Course:
     """Warm up for one cycle, or for as many as long services need to build up their load."""
     if not brief.period:
         return Course(None, 0)
-    if not brief.uses_offered_load:
+    if not (brief.uses_offered_load or history_of(brief.demand).period):
         return Course(brief.period, 1)
     built_up = np.cumsum(brief.age_shares)
     intervals = np.searchsorted(built_up, _BUILT_UP * built_up[-1]) + 1

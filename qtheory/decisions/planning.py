@@ -393,7 +393,7 @@ def staffing_plan(
         shrinkage=lost_share,
         max_occupancy=cap,
     )
-    if not demand.counts.any():
+    if not brief.demand.counts.any():
         raise ValueError("nobody arrives in any interval, so there is nothing to plan")
     servers = plan_steady.fewest_servers(brief, common := _number(seed))
     for doubt in plan_warnings(brief, servers, common):

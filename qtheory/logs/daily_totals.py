@@ -66,7 +66,7 @@ def _first_day(text: str) -> str | None:
 
 def months_as_dates(texts: Sequence[str]) -> list[str] | None:
     """Return months and quarters, such as "Jan 2025", as their first days, if most are such."""
-    if not any(map(_first_day, texts[:10])):
+    if not months_named(texts):
         return None
     dates = [_first_day(text) for text in texts]
     if 2 * dates.count(None) > len(dates):
@@ -74,17 +74,25 @@ def months_as_dates(texts: Sequence[str]) -> list[str] | None:
     return [date or text for date, text in zip(dates, texts, strict=True)]
 
 
-def calendar_months(starts: pd.Index) -> tuple[Ints, Ints] | None:
+def months_named(texts: Sequence[str]) -> int:
+    """Return 1 if the rows are named as months, 3 if as quarters, and otherwise 0."""
+    name = next(filter(_first_day, texts[:10]), "")
+    return 3 if "q" in name.lower() else 1 if name else 0
+
+
+def calendar_months(starts: pd.Index, step: int) -> tuple[Ints, Ints] | None:
     """Return the first day and the number of days of rows that are months, or else None.
 
-    Days count from 1970. Rows stamped on each month's last day stand for the month that ends.
+    A row is `step` months long, or if that is 0 as long as the least gap. Days count from 1970.
+    Rows stamped on each month's last day stand for the month that ends.
     """
-    if starts.dtype.kind != "M" or len(starts) < 2:
+    if starts.dtype.kind != "M" or (len(starts) < 2 and not step):
         return None
     dates = starts.tz_localize(None)
     months = (12 * dates.year + dates.month).to_numpy()
     are_ends = dates.is_month_end.all()
-    if not (are_ends or np.ptp(dates.day.to_numpy()) == 0) or not (step := np.diff(months).min()):
+    step = step or np.diff(months).min()
+    if not step or not (are_ends or np.ptp(dates.day.to_numpy()) == 0):
         return None
     dates = dates.normalize()
     span = pd.DateOffset(months=int(step))

@@ -120,6 +120,7 @@ class Demand(Tabular):
         left_out = f"{len(self.skipped):,} rows were skipped, so demand is missing; see .skipped."
         self.doubts: tuple[str, ...] = (left_out,) if self.skipped else ()
         self._history = History()
+        self._offsets: tuple[Any, Floats] = None, np.empty(0)
         self._first_durations = None if self.durations is None else self.durations.copy()
         if (early := ~(np.diff(self.offsets) >= self.length * (1 - 1e-9))).any():
             i = int(early.argmax())
@@ -135,7 +136,10 @@ class Demand(Tabular):
     @property
     def offsets(self) -> Floats:
         """Seconds from the first start to each."""
-        return np.asarray(clock.spans_in_seconds(self.starts - self.starts[0]), float)
+        if self._offsets[0] is not self.starts:
+            seconds = clock.spans_in_seconds(self.starts - self.starts[0])
+            self._offsets = self.starts, np.asarray(seconds, float)
+        return self._offsets[1].copy()
 
     @property
     def loads(self) -> Floats:

@@ -235,6 +235,7 @@ def read_intervals(
     takes_day_above = found.blank(names[0]) & (len(names) == 2)
     # An empty cell or a dash is how exports write zero. "N/A" or a code may mean a lost count.
     is_written = {name: ~np.isin(found.texts(name), ("", "-", "–", "—")) for name in counted}
+    months_a_row = daily_totals.months_named(found.texts(names[0], slice(10)))
     lengths, is_undated = _tidy_starts(found, names, time_format is not None)
 
     reader = TimeReader(
@@ -300,7 +301,7 @@ def read_intervals(
     if not is_undated:
         local = LocalClock(times.at(int(chosen.argmax())), times.zone, times.kind == CLOCK)
     stamps = local.stamps(starts)
-    months = daily_totals.calendar_months(stamps) if given is None else None
+    months = daily_totals.calendar_months(stamps, months_a_row) if given is None else None
     if months:
         seconds = clock.DAY * float(months[1].max())
     elif hours and starts.size == 1 and given is None:

@@ -121,3 +121,13 @@ def test_work_in_hand_after_closing_is_staffed_or_left_to_overtime():
     assert plan.servers[2] >= 20
     with pytest.warns(RuntimeWarning, match="11:00.*overtime"):
         assert plan.cover({"morning": ("09:00", "11:00")}).people == {"morning": plan.servers[0]}
+
+
+def test_a_simulation_warms_up_for_as_long_as_the_longest_services_last():
+    # Short on average, but most of the load of 5 is in jobs that take three days.
+    work = qt.Empirical([900] * 124 + [3 * DAY])
+    day = qt.Demand([24] * 6, "4h", durations=work.mean, starts="00:00", service=work).typical()
+    plan = qt.staffing_plan(day, service_level=0.8, within=600).replace(servers=7)
+    queue = qt.Queue(arrivals=qt.Poisson(rate=1 / 600), service=work, servers=7)
+    steady_state = qt.simulate(queue, 4 * 10**6, seed=1).wait.cdf(600)
+    assert plan.simulate(300, seed=1).overall.agrees_with(steady_state.mean)

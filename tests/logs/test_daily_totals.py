@@ -54,6 +54,8 @@ def test_months_are_shared_among_their_days(months, options):
 
 def test_quarters_and_weeks_are_shared_among_their_open_days():
     assert read(["2025 Q1", "2025 Q2"], [900, 910]).counts.tolist() == [10] * 181
+    assert read(["Jan 2025"], 3100).counts.tolist() == [100] * 31
+    assert read(["Jan 2025", "Apr 2025"], [3100, 3000]).counts.tolist() == [100] * 61
     weeks = pd.date_range("2025-03-03", periods=3, freq="7D")
     assert read(weeks, 4800, open_hours="Mon-Fri 09:00-17:00").counts.tolist() == [960] * 15
     assert "Mon-Fri" in read(weeks, 4800, open_hours="09:00-17:00").doubts[0]
