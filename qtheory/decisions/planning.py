@@ -273,7 +273,7 @@ class Plan(Tabular):
         if self.simulated is None:
             return frame
         return frame.join(
-            self.simulated.to_frame().drop(columns="servers").add_prefix(`simulated_`)
+            self.simulated.to_frame().drop(columns="servers").add_prefix("simulated_")
         )
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
