@@ -42,8 +42,6 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css, front.css]
     html_js_files: [answers.js, scrollable.js]
-    # Summaries are fetched by script, which fails from a folder, and would show raw LaTeX.
-    html_show_search_summary: false
     html_theme_options:
       navbar_persistent: []
       home_page_in_toc: true

@@ -1,4 +1,4 @@
-"""The last pass over the pages that Sphinx wrote, which makes them quick to open."""
+"""The last pass over the pages that Sphinx wrote, which makes them quick and searchable."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
+from publish.search_index import INDEX_FILE, index_script
 from publish.typeset import typeset
 
 _LOG = logging.getLogger(__name__)
@@ -16,8 +17,12 @@ _UNUSED_SCRIPTS = (
     "mathjax/tex-chtml.js",
     # It is 1.5 MB, and redraws as SVG the icons that the theme's font already draws.
     "scripts/fontawesome.js",
+    # Sphinx's search, which book/_static/search.js replaces.
+    "searchtools.js",
+    "language_data.js",
+    "searchindex.js",
+    "sphinx_highlight.js",
 )
-_SEARCH_SCRIPTS = ("searchtools.js", "language_data.js", "searchindex.js")
 _MATHJAX_SETTINGS = re.compile(r"<script>window\.MathJax = [^<]*</script>")
 # The theme settles on light or dark only after the page is drawn, and then restyles all of it.
 _LATE_THEME = re.compile(r'(?<=dataset\.theme = )localStorage\.getItem\("theme"\) \|\| "\w*"')
@@ -32,18 +37,17 @@ def _without_scripts(head: str, names: tuple[str, ...]) -> str:
     return re.sub(rf'<script [^>]*src="(?:[^"]*/)?(?:{choice})(?:\?[^"]*)?"></script>', "", head)
 
 
-def lighten(name: str, html: str) -> str:
+def lighten(html: str) -> str:
     """Return the page without the scripts that it does not use, and in its colours at once."""
     head, end, body = html.partition("</head>")
-    unused = _UNUSED_SCRIPTS if name == "search.html" else _UNUSED_SCRIPTS + _SEARCH_SCRIPTS
-    head = _MATHJAX_SETTINGS.sub("", _without_scripts(head, unused))
+    head = _MATHJAX_SETTINGS.sub("", _without_scripts(head, _UNUSED_SCRIPTS))
     return _LATE_THEME.sub(_EARLY_THEME, head) + end + body
 
 
 def finish(site: Path, names: list[str]) -> None:
-    """Finish the named pages of a built site. A page that is finished already is left alone."""
+    """Finish and index the named pages. A page that is finished already is left alone."""
     written = {name: (site / name).read_text(encoding="utf-8") for name in names}
-    pages = {name: lighten(name, html) for name, html in written.items()}
+    pages = {name: lighten(html) for name, html in written.items()}
     for name, page in typeset(pages).items():
         pages[name] = page.html
         for error in page.errors:
@@ -51,6 +55,7 @@ def finish(site: Path, names: list[str]) -> None:
     for name, html in pages.items():
         if html != written[name]:
             (site / name).write_text(html, encoding="utf-8")
+    (site / INDEX_FILE).write_text(index_script(pages), encoding="utf-8")
 
 
 def finish_site(app: Sphinx, error: Exception | None) -> None:

@@ -65,7 +65,7 @@ def _depend_on_package(app: Sphinx, docname: str, source: list[str]) -> None:
 def _depend_on_styles(app: Sphinx, docname: str, source: list[str]) -> None:
     """Sphinx copies a changed stylesheet only if it has some page to rebuild."""
     if docname == app.config.root_doc:
-        for path in (ROOT / "book" / "_static").iterdir():
+        for path in (ROOT / "book" / "_static").rglob("*.*"):
             app.env.note_dependency(str(path))
 
 
@@ -155,6 +155,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
     register_styles()
     app.setup_extension("publish.calculator")
     app.add_config_value("site_address", "", "html")
+    app.add_js_file("search.js")
+    app.add_css_file("search.css", priority=900)
     app.connect("config-inited", _settle_address)
     app.connect("builder-inited", _switch_off_thebe)
     app.connect("builder-inited", _letter_years, priority=900)

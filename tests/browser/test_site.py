@@ -140,12 +140,6 @@ def test_one_faint_token_among_many_is_caught_in_either_theme(visit, serious_vio
     assert ["color-contrast", 3] in [fault[:2] for fault in serious_violations(page)]
 
 
-def test_search_finds_erlang(visit):
-    page = visit("search.html")
-    page.goto(f"{page.url}?q=Erlang")
-    page.locator("#search-results a[href*='09-mmk']").first.wait_for()
-
-
 def test_the_phone_menu_opens(visit):
     page = visit("book/05-mm1.html", width=390, height=800, color_scheme="dark")
     check_it_suits_a_phone_in_the_dark(page)
