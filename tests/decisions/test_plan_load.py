@@ -39,8 +39,8 @@ def test_a_plan_for_each_past_interval_names_typical():
     assert set(plan.servers) == {8}
     calls = log_of(wave, 300, 7, qt.Exponential(mean=180)).intervals("30min")
     with pytest.warns(RuntimeWarning, match="follows noise.*typical"):
-        qt.staffing_plan(calls, **TARGET)
-    qt.staffing_plan(calls.typical("day"), **TARGET)
+        qt.staffing_plan(calls, service_level=0.8, within=20)
+    qt.staffing_plan(calls.typical("day"), service_level=0.8, within=20)
 
 
 def test_a_smooth_forecast_is_not_taken_for_noise():
