@@ -3,20 +3,36 @@
 (() => {
   if (customElements.get("qt-player")) return;
   const calm = matchMedia("(prefers-reduced-motion: reduce)");
-  const GLIDE_MS = 420, STEP_MS = 800;
+  const GLIDE_MS = 420, STEP_MS = 800, NARROW_PX = 520, SMALLEST_SCALE = 0.75;
   const at = ([x, y]) => "translate(" + x + "px," + y + "px)";
   const write = (node, text) => { if (node.textContent !== text) node.textContent = text; };
 
   class Lane {
-    constructor(root, data, shapes) {
-      Object.assign(this, data, { root, shapes, tokens: new Map(), made: -1 });
-      this.nodes = root.querySelectorAll(".qa-place");
-      this.people = root.querySelector(".qa-people");
+    constructor(root, data, narrow, shapes) {
+      Object.assign(this, { root, shapes, tokens: new Map(), made: -1 });
+      this.stage = root.querySelector(".qa-stage");
+      this.wide = { ...data, stage: this.stage };
+      this.narrow = narrow;
+      this.usePlan(false);
       this.graph = root.querySelector(".qa-graph");
       this.count = root.querySelector(".qa-count");
       this.label = root.querySelector(".qa-head b").textContent;
       const curve = this.graph.querySelector("svg");
       curve.after(curve.cloneNode(true));
+    }
+
+    // A narrow figure has a floor plan of its own. One that is still too wide scrolls.
+    usePlan(isNarrow) {
+      const plan = isNarrow ? this.narrow : this.wide, old = this.stage;
+      if (!plan.stage) {
+        plan.stage = Object.assign(document.createElement("span"), { className: "qa-scroll", innerHTML: plan.svg });
+        const svg = plan.stage.firstChild;
+        svg.style.minWidth = SMALLEST_SCALE * svg.viewBox.baseVal.width + "px";
+      }
+      Object.assign(this, plan);
+      if (old !== this.stage) old.replaceWith(this.stage);
+      this.nodes = this.stage.querySelectorAll(".qa-place");
+      this.people = this.stage.querySelector(".qa-people");
     }
 
     add(tag, parent) {
@@ -26,7 +42,7 @@
     token(who, from = [0, this.door?.[1] ?? 0]) {
       if (!this.tokens.has(who)) {
         const token = this.add("g", this.people), kind = this.kinds[who];
-        token.setAttribute("class", "qa-who qa-k" + kind);
+        token.setAttribute("class", "qa-who qa-k" + kind + (who < 99 ? "" : " qa-long"));
         token.style.transform = at(from);
         this.add("path", token).setAttribute("d", this.shapes[kind]);
         this.add("text", token).textContent = who + 1;
@@ -133,11 +149,13 @@
     connectedCallback() {
       if (!this.story) this.build();
       this.watcher.observe(this.figure);
+      this.sizes.observe(this.figure);
       calm.addEventListener("change", this.onCalm);
     }
 
     disconnectedCallback() {
       this.watcher.disconnect();
+      this.sizes.disconnect();
       calm.removeEventListener("change", this.onCalm);
       this.inView = false;
     }
@@ -150,8 +168,9 @@
       const view = still.cloneNode(true);
       view.classList.replace("qa-still", "qa-live");
       still.before(view);
+      const narrow = JSON.parse(this.dataset.narrow);
       this.lanes = [...view.querySelectorAll(".qa-lane")]
-        .map((root, i) => new Lane(root, story.lanes[i], story.shapes));
+        .map((root, i) => new Lane(root, story.lanes[i], narrow[i], story.shapes));
       const times = story.lanes.flatMap((lane) => lane.moves.map((move) => move[0]));
       this.events = [0, ...times, story.span].sort((a, b) => a - b);
       this.clock = view.querySelector(".qa-clock b");
@@ -180,10 +199,19 @@
         this.inView = seen.intersectionRatio >= 0.3;
         this.run();
       }, { threshold: [0, 0.3] });
+      this.sizes = new ResizeObserver(() => requestAnimationFrame(() => this.fit()));
       this.speed = 1;
       this.seek(story.still);
       this.untouched = true;
       if (!calm.matches) this.play();
+    }
+
+    fit() {
+      const width = this.figure.clientWidth, isNarrow = width < NARROW_PX;
+      if (!width || !this.lanes[0].narrow || isNarrow === Boolean(this.isNarrow)) return;
+      this.isNarrow = isNarrow;
+      this.lanes.forEach((lane) => lane.usePlan(isNarrow));
+      this.show(this.time, 0);
     }
 
     show(time, ms) {

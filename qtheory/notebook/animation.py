@@ -152,13 +152,13 @@ def _legend(classes: list[str]) -> str:
     return f'<span class="qa-legend">{keys}</span>' if any(classes) else ""
 
 
-def _stage(path: Path, clock: _Clock, classes: list[str]) -> Floor:
+def _stage(path: Path, clock: _Clock, classes: list[str], *, narrow: bool = False) -> Floor:
     names = [""] * len(path) if path.class_name is None else path.class_name
     kinds = [classes.index(str(name)) for name in names]
     if isinstance(path, SamplePath):
-        return Stage(story(path, clock.begin), kinds)
+        return Stage(story(path, clock.begin), kinds, narrow=narrow)
     firsts = np.unique(path.customer, return_index=True)[1]
-    return networks.NetworkStage(path, [kinds[visit] for visit in firsts])
+    return networks.NetworkStage(path, [kinds[visit] for visit in firsts], narrow=narrow)
 
 
 def _steps(path: Path) -> tuple[Floats, Any]:
@@ -240,13 +240,25 @@ def _asset(name: str) -> str:
     return " ".join(re.sub(r"(?m)^ *//.*|/\*.*?\*/", "", text).split())
 
 
+def _json_attribute(value: object) -> str:
+    return escape(json.dumps(value, separators=(",", ":")))
+
+
+def _player(data: object, narrow_plans: object) -> str:
+    return (
+        f'<qt-player hidden data-story="{_json_attribute(data)}" '
+        f'data-narrow="{_json_attribute(narrow_plans)}">'
+        f"</qt-player><script>{_asset('animation.js')}</script></figure>"
+    )
+
+
 def animate(path: Path | Mapping[str, Path], *, unit: str = "", alt: str = "") -> Animation:
     """Play a sample path: customers come, wait, are served or are lost, above a graph of N(t).
 
-    It works in a notebook, on a static page and offline, and takes under 100 KB. It starts when
-    it comes into view, unless the reader has asked for reduced motion. On the time slider, the
-    arrow keys step from event to event. In print, or with no scripts, it is a still of the
-    fullest moment.
+    It works in a notebook, on a static page and offline, and takes about 100 KB at most. It
+    starts when it comes into view, unless the reader has asked for reduced motion. On the time
+    slider, the arrow keys step from event to event. A phone gets a narrower floor plan. In print,
+    or with no scripts, it is a still of the fullest moment.
 
     Customers are numbered, and stand in line, in order of arrival, whatever the discipline.
     A path does not record who had which server, so each is drawn at the first one free.
@@ -280,11 +292,14 @@ def animate(path: Path | Mapping[str, Path], *, unit: str = "", alt: str = "") -
     clock, classes = _Clock(paths, unit), _classes(paths)
     time = _fullest_moment(paths, clock)
     top = max(int(_steps(one)[1].max(initial=1)) for one in paths)
-    lanes, lane_data, counts = "", [], []
+    lanes, lane_data, narrow_plans, counts = "", [], [], []
     for label, one in labelled:
         stage = _stage(one, clock, classes)
         lanes += _lane(label, one, stage, clock, top, time)
         lane_data.append(stage.data() | {"end": float(one.end) - clock.begin})
+        narrow = _stage(one, clock, classes, narrow=True)
+        # The script adds the customers, so the picture is of a time before any has come.
+        narrow_plans.append(narrow.plan() | {"svg": narrow.svg(-math.inf)})
         count = len(stage.kinds)
         counts.append(f"{label}{', ' * bool(label)}{count} customer{'s' * (count != 1)}")
     data = {
@@ -298,18 +313,20 @@ def animate(path: Path | Mapping[str, Path], *, unit: str = "", alt: str = "") -
         "lanes": lane_data,
     }
     # There is no div in it, because reveal.js resets the layout of every div for print.
-    html = (
+    still = (
         f'<figure class="qt-animation{" qa-several" * (len(paths) > 1)} tex2jax_ignore '
         f'mathjax_ignore" aria-label="{escape(alt or _ALT)}">'
         f"<style>{_asset('animation.css')}</style>"
         f'<span class="qa-view qa-still">{_legend(classes)}{lanes}{clock.axis(time)}</span>'
         f"{_controls(clock)}"
-        f'<qt-player hidden data-story="{escape(json.dumps(data, separators=(",", ":")))}">'
-        f"</qt-player><script>{_asset('animation.js')}</script></figure>"
     )
-    if len(html.encode()) >= _MOST_BYTES:
+    if len((still + _json_attribute(data)).encode()) >= _MOST_BYTES:
         raise ValueError(
             "the animation would take more than 100 KB; shorten the labels, class names, "
             "unit and alt, or if service is shared, take fewer customers"
         )
+    html = still + _player(data, narrow_plans)
+    # Only the largest animations lack room for their narrow plans. They shrink to fit a phone.
+    if len(html.encode()) >= _MOST_BYTES:
+        html = still + _player(data, [])
     return Animation("; ".join(counts), html)

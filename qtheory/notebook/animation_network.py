@@ -20,8 +20,9 @@ from qtheory.notebook.network_order import OUTSIDE, Edge
 from qtheory.simulation.networks.paths import NetworkPath
 
 MOST_STATIONS, MOST_ARROWS = 8, 20
-_MOST_SEATS, _IN_SIGHT, _STEP, _DESK, _COUNT, _TEXT = 6, 4, 24, 36, 30, 16
-_NARROWEST, _WIDEST = 600, 820
+_MOST_SEATS, _STEP, _DESK, _COUNT, _TEXT = 6, 24, 36, 30, 16
+# The least width, the width past which a row bends, the margin, and how many in line are drawn.
+_WIDE, _NARROW = (600, 820, 20, 4), (370, 370, 8, 2)
 
 
 def arrows_of(network: Network) -> list[Edge]:
@@ -48,17 +49,17 @@ def _parts(station: Station) -> list[Place]:
     return [Place("line"), *[Place("server")] * int(station.servers)]
 
 
-def _floor_plan(station: Station) -> tuple[list[list[Spot]], int, int]:
+def _floor_plan(station: Station, in_sight: int) -> tuple[list[list[Spot]], int, int]:
     """Return the spots of each place, from the station's door, then its width and height."""
     spots: list[list[Spot]] = []
     kinds = [place.kind for place in _parts(station)]
     x = 0
     if "line" in kinds:
-        x = _COUNT + _IN_SIGHT * _STEP + 8
-        spots.append([(x - 20 - n * _STEP, 0) for n in range(_IN_SIGHT)])
+        x = _COUNT + in_sight * _STEP + 8
+        spots.append([(x - 20 - n * _STEP, 0) for n in range(in_sight)])
     if "pool" in kinds:
-        x += _COUNT + _IN_SIGHT * _STEP + 4
-        spots.append([(x - 16 - n // 2 * _STEP, n % 2 * 26 - 13) for n in range(2 * _IN_SIGHT)])
+        x += _COUNT + in_sight * _STEP + 4
+        spots.append([(x - 16 - n // 2 * _STEP, n % 2 * 26 - 13) for n in range(2 * in_sight)])
         return spots, x, 60
     rows = min(count := kinds.count("server"), 2)
     for n in range(count):
@@ -81,11 +82,12 @@ def _width(text: str) -> int:
 class NetworkStage(Floor):
     """Stations and the ways between them, laid out as in the network's diagram."""
 
-    def __init__(self, path: NetworkPath, kinds: Sequence[int]) -> None:
+    def __init__(self, path: NetworkPath, kinds: Sequence[int], *, narrow: bool = False) -> None:
+        self.narrowest, widest, self.margin, in_sight = _NARROW if narrow else _WIDE
         network, self.kinds = path.network, kinds
         self.edges = arrows_of(network)
         self.titles = [_title(*pair) for pair in network.stations.items()]
-        plans = [_floor_plan(station) for station in network.stations.values()]
+        plans = [_floor_plan(station, in_sight) for station in network.stations.values()]
         self.sizes = [
             Size(
                 max([width + 20, *map(_width, title)]),
@@ -98,7 +100,7 @@ class NetworkStage(Floor):
         rooms = {edge: Size(14, 9, 9) for edge in self.edges}
         rooms |= {edge: Size(36, 32, 12) for edge in self.edges if OUTSIDE in edge}
         starts = [i for flow in flows_of(network) for i in (*flow.arrivals, flow.home)]
-        self.layout = lay_out(self.sizes, rooms, starts, _WIDEST)
+        self.layout = lay_out(self.sizes, rooms, starts, widest)
 
         places: list[Place] = []
         self.spots, self.at = [], []
@@ -153,9 +155,13 @@ class NetworkStage(Floor):
                 )
         return sorted(moves, key=lambda move: move.time)
 
+    def plan(self) -> dict[str, Any]:
+        """Return where things are, with the ways between stations."""
+        return super().plan() | {"ways": [*map(self._way, self.edges)]}
+
     def data(self) -> dict[str, Any]:
         """Return all that the script needs to draw any other moment."""
-        return super().data() | {"ways": [*map(self._way, self.edges)], "watched": self.watched}
+        return super().data() | {"watched": self.watched}
 
     def _room(self, place: int, heading: int, count: int) -> str:
         """Return a line or a pool, with the count of those who do not fit at its tail."""
@@ -199,7 +205,7 @@ class NetworkStage(Floor):
         for x, y, _ in (layout.labels[edge] for edge in self.edges if edge[0] == OUTSIDE):
             parts.append(f'<text x="{x:.0f}" y="{y - 22:.0f}">in</text>')
         (left, top), (width, height) = layout.low, layout.high - layout.low
-        spare = max(_NARROWEST - width, 20)
+        spare = max(self.narrowest - width, self.margin)
         return (
             f'<svg class="qa-stage qa-network" aria-hidden="true" viewBox="{left - spare / 2:.0f} '
             f'{top:.0f} {width + spare:.0f} {height:.0f}">'

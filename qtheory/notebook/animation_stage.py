@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from qtheory.notebook.animation_moves import Move, Story
 
@@ -26,10 +26,24 @@ _EXITS = {
     "balked": ("balked", "M-3-5h4a4 4 0 0 1 0 8h-6M-2 0l-3 3l3 3"),
     "abandoned": ("gave up", "M-4-5.5h8l-8 11h8z"),
 }
-_WIDTH, _TOP, _SERVER_STEP, _LINE_STEP, _EXIT_STEP = 600, 22, 38, 26, 140
-_LINE_LEFT, _SERVERS_RIGHT, _SERVED_X = 28, 506, 546
+_TOP, _SERVER_STEP, _LINE_STEP, _LINE_LEFT = 22, 38, 26, 28
 
 Spot = tuple[int, int]
+
+
+class _Measures(NamedTuple):
+    width: int
+    servers_right: int
+    served_x: int
+    exit_step: int
+    line_tail: int
+    sharing_width: int
+    most_columns: int
+
+
+_WIDE = _Measures(600, 506, 546, 140, 62, 180, 8)
+# On a phone the wide plan would be drawn at half size, where its numbers cannot be read.
+_NARROW = _Measures(370, 298, 334, 112, 46, 140, 3)
 
 
 def _at(spot: Spot) -> str:
@@ -61,13 +75,14 @@ class Floor(ABC):
     def svg(self, time: float) -> str:
         """Return the picture just after `time`."""
 
+    def plan(self) -> dict[str, Any]:
+        """Return where things are, which differs between the wide picture and the narrow one."""
+        places = zip(self.story.places, self.spots, strict=True)
+        return {"places": [(place.kind, spots) for place, spots in places]}
+
     def data(self) -> dict[str, Any]:
         """Return all that the script needs to draw any other moment."""
-        return {
-            "places": [
-                (place.kind, spots)
-                for place, spots in zip(self.story.places, self.spots, strict=True)
-            ],
+        return self.plan() | {
             "kinds": "".join(map(str, self.kinds)),
             "moves": [_packed(move) for move in self.story.moves],
         }
@@ -94,17 +109,22 @@ class Floor(ABC):
 class Stage(Floor):
     """One line, its servers and its ways out."""
 
-    def __init__(self, story: Story, kinds: Sequence[int]) -> None:
+    def __init__(self, story: Story, kinds: Sequence[int], *, narrow: bool = False) -> None:
         self.story, self.kinds = story, kinds
+        self.measures = measures = _NARROW if narrow else _WIDE
         self.servers = sum(place.kind == "server" for place in story.places)
         self.has_line = any(place.kind == "line" for place in story.places)
         rows = 2 if self.servers == 4 else min(self.servers, 3)
+        most_columns = measures.most_columns if self.has_line else 2 * measures.most_columns
+        rows = max(rows, math.ceil(self.servers / most_columns))
         columns = math.ceil(self.servers / rows)
-        right = _SERVERS_RIGHT if self.has_line else (_SERVERS_RIGHT + columns * _SERVER_STEP) // 2
+        right = measures.servers_right
+        if not self.has_line:
+            right = (right + columns * _SERVER_STEP) // 2
         self.left, self.right = right - columns * _SERVER_STEP, right
         self.middle, floor = _TOP + rows * _SERVER_STEP // 2, _TOP + rows * _SERVER_STEP
         losses = sum(place.kind == "exit" for place in story.places) - 1
-        fits_beside = _LINE_LEFT + losses * _EXIT_STEP < self.left
+        fits_beside = _LINE_LEFT + losses * measures.exit_step < self.left
         below = self.middle + 38 if fits_beside else floor + 18
         self.height = max(floor, below + 14 if losses else 0) + 2
 
@@ -113,21 +133,21 @@ class Stage(Floor):
             (self.left + half + i // rows * _SERVER_STEP, _TOP + half + i % rows * _SERVER_STEP)
             for i in range(self.servers)
         )
-        side_doors = ((_LINE_LEFT + 14 + i * _EXIT_STEP, below) for i in range(losses))
+        side_doors = ((_LINE_LEFT + 14 + i * measures.exit_step, below) for i in range(losses))
         self.spots = []
         for place in story.places:
             if place.kind == "line":
                 # The tail is kept clear for the count of those who do not fit.
-                xs = range(self.left - 42, _LINE_LEFT + 62, -_LINE_STEP)
+                xs = range(self.left - 42, _LINE_LEFT + measures.line_tail, -_LINE_STEP)
                 self.spots.append([(x, self.middle) for x in xs])
             elif place.name == "served":
-                self.spots.append([(_SERVED_X, self.middle)])
+                self.spots.append([(measures.served_x, self.middle)])
             else:
                 self.spots.append([next(desks if place.kind == "server" else side_doors)])
 
-    def data(self) -> dict[str, Any]:
-        """Return all that the script needs to draw any other moment."""
-        return {"door": (_LINE_LEFT, self.middle)} | super().data()
+    def plan(self) -> dict[str, Any]:
+        """Return where things are, with the door that customers come in by."""
+        return {"door": (_LINE_LEFT, self.middle)} | super().plan()
 
     def _place(self, i: int, present: list[Move], time: float) -> str:
         place, spots = self.story.places[i], self.spots[i]
@@ -156,19 +176,20 @@ class Stage(Floor):
             f"{self.servers} servers" if self.servers > 6 else "server" + "s" * (self.servers > 1)
         )
         middle = (self.left + self.right) / 2
-        line_ends = self.right - 180 * bool(self.story.sharing)
+        line_ends = self.right - self.measures.sharing_width * bool(self.story.sharing)
         parts = [
             _caption(0, "arrivals", "start"),
             _caption(min(self.left - 32, line_ends), "line", "end") if self.has_line else "",
             _caption(self.right, self.story.sharing, "end")
             if self.story.sharing
             else _caption(middle, servers if self.has_line else "a server each"),
-            _caption(_SERVED_X + 18, "served"),
+            _caption(self.measures.served_x + 12, "served"),
             *(_arrow(x, self.middle) for x in (10, self.left - 15, self.right + 12)),
             *(self._place(i, moves, time) for i, moves in enumerate(present)),
             self._people(present),
         ]
         return (
-            f'<svg class="qa-stage" viewBox="0 0 {_WIDTH} {self.height}" aria-hidden="true">'
+            f'<svg class="qa-stage" viewBox="0 0 {self.measures.width} {self.height}" '
+            'aria-hidden="true">'
             f"{''.join(parts)}</svg>"
         )

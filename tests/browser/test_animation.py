@@ -336,6 +336,42 @@ def test_a_network_is_drawn_as_its_path_records_and_prints_as_a_still(show):
         assert player.figure.evaluate(AT_STATIONS) == at_stations(path, still)
 
 
+# Returns the smallest lettering in pixels on the screen, and any captions that touch.
+LETTERING = """figure => {
+  const texts = [...figure.querySelectorAll(".qa-live .qa-stage text")].filter(e => e.textContent);
+  const sizes = texts.map(e => parseFloat(getComputedStyle(e).fontSize) * e.getScreenCTM().a);
+  const words = texts.filter(e => !e.closest(".qa-who, .qa-line, .qa-pool"));
+  const touch = (a, b) => a.left < b.right + 4 && b.left < a.right + 4
+    && a.top < b.bottom - 4 && b.top < a.bottom - 4;
+  const touching = words.flatMap((a, i) => words.slice(0, i)
+    .filter(b => touch(a.getBoundingClientRect(), b.getBoundingClientRect()))
+    .map(b => [a.textContent, b.textContent]));
+  return [Math.min(...sizes), touching];
+}"""
+
+
+def test_on_a_phone_it_is_legible_and_true_and_it_follows_a_turn_of_the_screen(show):
+    shared = qt.sample_path(qt.kendall("M/M/1/PS", arrival_rate=0.9, service_rate=1), 30, seed=1)
+    queues = [PATHS[name] for name in ("everything", "most servers", "unlimited servers")]
+    paths = [*queues, shared, *network_paths().values()]
+    page = show(*map(qt.animate, paths), width=358, reduced_motion="reduce").page
+    for width, narrow_plans in ((358, len(paths)), (844, 0), (358, len(paths))):
+        page.set_viewport_size({"width": width, "height": 720})
+        expect(page.locator(".qa-scroll")).to_have_count(narrow_plans)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        for path, figure in zip(paths, page.locator(".qt-animation").all(), strict=True):
+            player, time = Player(page, figure), (path.end - path.begin) / 2
+            player.scrub(time)
+            smallest, touching = figure.evaluate(LETTERING)
+            assert smallest >= 9 and touching == []
+            if hasattr(path, "network"):
+                assert figure.evaluate(AT_STATIONS) == at_stations(path, path.begin + time)
+            elif path is shared:
+                assert player.drawn() == [[0, path.number_at(path.begin + time), 0]]
+            else:
+                assert player.drawn() == [numbers(path, path.begin + time)]
+
+
 def test_customers_travel_to_their_stations_on_a_slide(show_deck):
     path = network_paths()["classes"]
     player = show_deck(qt.animate(path))
