@@ -41,7 +41,15 @@ sphinx:
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css, front.css]
-    html_js_files: [answers.js, scrollable.js]
+    # In this order, as each may use those before it.
+    html_js_files:
+      - [marking.js, {defer: defer}]
+      - [saved-work.js, {defer: defer}]
+      - [folds.js, {defer: defer}]
+      - [place.js, {defer: defer}]
+      - [answers.js, {defer: defer}]
+      - [scrollable.js, {defer: defer}]
+      - [drawers.js, {defer: defer}]
     html_theme_options:
       navbar_persistent: []
       home_page_in_toc: true

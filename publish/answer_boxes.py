@@ -1,4 +1,4 @@
-"""The boxes under an exercise in which a reader tries a number. `answers.js` judges it."""
+"""The boxes under an exercise in which a reader tries a number. `answers.js` runs them."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from typing import Any
 
 _BOX = (
     '<form class="answer-box" data-key="{key}"><label><span>{prompt}</span>'
-    '<input type="text" autocomplete="off" autocapitalize="off" spellcheck="false"></label>'
+    '<input type="text" maxlength="200" autocomplete="off" autocapitalize="off" '
+    'spellcheck="false"></label>'
     '<button aria-label="Check: {prompt}">Check</button><output aria-live="polite"></output></form>'
 )
 

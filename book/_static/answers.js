@@ -1,93 +1,165 @@
-// Judges what is typed into an answer box. The rule is that of qtheory/notebook/answers.py,
-// and tests/notebook/answer_cases.json holds the two together.
-(() => {
-  const ROUNDING = 0.005;
-  const NOISE = 1e-6;
-  const LONGEST = 100;
-  const DIGITS = "[0-9.,](?:[0-9., ]*[0-9.,])?";
-  const TYPED = new RegExp(
-    "^(?<sign>[-+]?) ?(?:(?<infinite>inf|infinity|oo|∞)" +
-      "|(?<units>[0-9]+) (?<part>[0-9]+) ?/ ?(?<parts>[0-9]+)" +
-      `|(?<top>${DIGITS})(?: ?/ ?(?<bottom>${DIGITS})` +
-      "| ?(?:e|[x×*] ?10 ?(?:\\^|\\*\\*)) ?(?<power>[-+]?[0-9]+))?)" +
-      " ?(?<percent>%|per ?cent)?$",
-  );
+// Runs the answer boxes, and shows a reader's progress on the chapter and in the contents.
+document.addEventListener("DOMContentLoaded", () => {
+  const { judge, savedWork, folds } = qtBook;
+  const PRECISION = "Give a fraction, or two or more significant digits. A count must be exact.";
+  const KEPT = "Your answers and open solutions are kept in this browser, and are sent nowhere.";
+  const NOT_KEPT = {
+    blocked: "Your answers will not be kept, because this browser blocks the site’s storage.",
+    full: "Your latest answers will not be kept, because this browser’s storage is full or locked.",
+    "unknown version":
+      "Your answers will not be kept, because another version of this site has saved work for " +
+      "this chapter. That work is left as it is.",
+  };
+  const DAMAGED = "The work saved for this chapter is damaged. Your next answer will replace it.";
+  const boxes = [...document.querySelectorAll(".answer-box")];
 
-  function decimals(digits) {
-    const meanings = [];
-    for (const [point, gaps] of [[".", ", "], [",", ". "]]) {
-      const grouped = `[1-9][0-9]{0,2}(?:[${gaps}][0-9]{3})+`;
-      const found = digits.match(`^(${grouped}|[0-9]*)(?:[${point}]([0-9]*))?$`);
-      if (found && (found[1] || found[2]) && !(meanings.length && !digits.includes(","))) {
-        meanings.push(`${found[1].replace(/[^0-9]/g, "")}.${found[2] || 0}`);
-      }
-    }
-    return meanings;
+  function make(tag, properties, ...children) {
+    const element = Object.assign(document.createElement(tag), properties);
+    element.append(...children);
+    return element;
   }
 
-  function read(text, inPercent) {
-    const tidy = text.toLowerCase().trim().replace(/\s+/g, " ").replace(/[−–]/g, "-");
-    const found = tidy.length <= LONGEST && TYPED.exec(tidy)?.groups;
-    if (!found) return [];
-    const sign = found.sign === "-" ? -1 : 1;
-    if (found.infinite) return [sign * Infinity];
-    let sizes;
-    if (found.units) {
-      const [units, part, parts] = [found.units, found.part, found.parts].map(Number);
-      sizes = part < parts ? [units + part / parts] : [];
-    } else {
-      sizes = decimals(found.top).flatMap((top) =>
-        decimals(found.bottom ?? "1").map((bottom) => `${top}e${found.power ?? 0}` / bottom),
-      );
-    }
-    const scale = found.percent && !inPercent ? 100 : 1;
-    return sizes.filter(Number.isFinite).map((size) => (sign * size) / scale);
+  function write(element, text) {
+    if (element.textContent !== text) element.textContent = text;
   }
 
-  function isClose(a, b, relative, absolute = 0) {
-    const allowed = Math.max(relative * Math.max(Math.abs(a), Math.abs(b)), absolute);
-    return a === b || (Number.isFinite(allowed) && Math.abs(a - b) <= allowed);
+  const nameOf = (box) => `${box.closest(".exercise")?.id}/${box.querySelector("label").textContent}`;
+
+  function verdictIn(record, box) {
+    const answer = record.answers[nameOf(box)];
+    return answer?.checked === true ? judge(answer.text, box.dataset.key) : null;
   }
 
-  function matches(number, secret) {
-    if ("whole" in secret) return isClose(number, secret.whole, 1e-9, 1e-9);
-    const right = Number(secret.number.replace("inf", "Infinity"));
-    const rounded = [-NOISE, NOISE].map((nudge) => Number((right * (1 + nudge)).toPrecision(2)));
-    return (
-      isClose(number, right, ROUNDING, right ? 0 : 1e-9) ||
-      rounded.some((value) => isClose(number, value, NOISE))
-    );
+  const countRight = (record) => boxes.filter((box) => verdictIn(record, box)?.word === "right").length;
+
+  // Other pages have not got this one's keys, so the record carries its totals for them.
+  function addTotals(record) {
+    Object.assign(record, { right: countRight(record), total: boxes.length });
   }
 
-  function verdict(text, key) {
-    const [, secret] = JSON.parse(atob(key.replace(/-/g, "+").replace(/_/g, "/")));
-    const readings = read(text, secret.percent);
-    if (!readings.length) {
-      return "not yet: this one is a number, such as 1.23, 4/7 or 5e-6, with no unit";
-    }
-    const number = readings.find((reading) => matches(reading, secret));
-    if (number === undefined) return "not yet";
-    return readings.length > 1 ? `right: read as ${Number(number.toPrecision(10))}` : "right";
-  }
-
-  function show(box, text) {
+  function showVerdict(box, verdict) {
     const output = box.querySelector("output");
-    output.textContent = text;
-    output.className = text.startsWith("right") ? "right" : "";
+    write(output, verdict ? [verdict.word, verdict.note].filter(Boolean).join(": ") : "");
+    output.className = verdict?.word.replace(" ", "-") ?? "";
   }
 
-  document.addEventListener("submit", (event) => {
+  // A verdict must never stand beside an answer that it was not given for.
+  function onAnswer(event) {
     const box = event.target.closest(".answer-box");
     if (!box) return;
-    event.preventDefault();
-    show(box, verdict(box.querySelector("input").value, box.dataset.key));
-  });
-  // A verdict must never stand beside an answer that it was not given for.
-  document.addEventListener("input", (event) => {
-    const box = event.target.closest(".answer-box");
-    if (box) show(box, "");
-  });
-  document.addEventListener("DOMContentLoaded", () => {
-    document.querySelectorAll(".answer-boxes").forEach((boxes) => (boxes.hidden = false));
-  });
-})();
+    const checked = event.type === "submit", text = box.querySelector("input").value;
+    if (checked) event.preventDefault();
+    showVerdict(box, checked ? judge(text, box.dataset.key) : null);
+    savedWork.update(nameOf(box), (record) => {
+      if (text) record.answers[nameOf(box)] = { text, checked };
+      else delete record.answers[nameOf(box)];
+      addTotals(record);
+    });
+  }
+
+  function showAnswers(record) {
+    for (const box of boxes) {
+      const input = box.querySelector("input"), text = record.answers[nameOf(box)]?.text ?? "";
+      if (input.value !== text) input.value = text;
+      showVerdict(box, verdictIn(record, box));
+    }
+  }
+
+  function showContents(thisRecord) {
+    for (const link of document.querySelectorAll(".bd-docs-nav a")) {
+      const isHere = link.pathname === location.pathname;
+      const { right, total, answers } = isHere ? thisRecord : savedWork.recordAt(link);
+      const isBegun = Object.keys(answers).length && [right, total].every(Number.isInteger);
+      const text = isBegun ? `${right}/${total}` : "";
+      const shown = link.querySelector(".progress-badge");
+      if ((shown?.textContent ?? "") === text) continue;
+      shown?.remove();
+      if (!text) continue;
+      const title = `${right} of ${total} answers right`;
+      const badge = make("span", { className: "progress-badge", title }, text);
+      badge.setAttribute("role", "img");
+      badge.setAttribute("aria-label", title);
+      badge.classList.toggle("complete", right === total);
+      link.append(badge);
+    }
+  }
+
+  // Builds the chapter's progress bar, notes and buttons. Returns a function that updates them.
+  function addProgress() {
+    const bar = make("progress", { max: boxes.length }), count = make("span"), note = make("p");
+    const link = make("a", { href: "#your-progress" });
+    const status = make("span"), undo = make("button", { type: "button", hidden: true }, "Undo");
+    status.setAttribute("role", "status");
+
+    function clearButton(text, everywhere) {
+      function onclick() {
+        const restore = savedWork.clear({ everywhere });
+        folds.showSaved();
+        offerUndo(() => (restore(), folds.showSaved()));
+      }
+      return make("button", { type: "button", onclick }, text);
+    }
+
+    // A second press clears nothing new, and must not lose the way back from the first.
+    let restorers = [];
+    function offerUndo(restore) {
+      restorers.unshift(restore);
+      undo.hidden = false;
+      write(status, "Cleared.");
+    }
+    undo.onclick = () => {
+      restorers.forEach((restore) => restore());
+      buttons[0].focus();
+      write(status, "Restored.");
+      restorers = [];
+      undo.hidden = true;
+    };
+
+    const buttons = [clearButton("Clear this chapter", false), clearButton("Clear all chapters", true)];
+    const panel = make(
+      "div",
+      { id: "your-progress", className: "chapter-progress online-only" },
+      make("label", {}, count, bar),
+      note,
+      make("div", {}, ...buttons, status, undo),
+    );
+    const first = boxes[0].closest("article").querySelector(".exercise");
+    first.before(panel);
+    document.querySelector(".chapter-links")?.append(link);
+    const notes = [...document.querySelectorAll(".answer-boxes")].map((group) => {
+      group.hidden = false;
+      return group.appendChild(make("p", { className: "answer-note" }));
+    });
+
+    return (record, trouble, isFromOutside) => {
+      if (!isFromOutside && restorers.length) {
+        restorers = [];
+        undo.hidden = true;
+        write(status, "");
+      }
+      bar.value = countRight(record);
+      write(count, `${bar.value} of ${boxes.length} answers right`);
+      write(link, `Exercises: ${bar.value} of ${boxes.length} answers right`);
+      write(note, NOT_KEPT[trouble] ?? (trouble ? DAMAGED : KEPT));
+      notes.forEach((each) => write(each, `${PRECISION} ${NOT_KEPT[trouble] ?? ""}`.trim()));
+    };
+  }
+
+  const showProgress = boxes.length ? addProgress() : null;
+
+  function show(isFromOutside) {
+    const { record, trouble } = savedWork.current();
+    if (isFromOutside) showAnswers(record);
+    showProgress?.(record, trouble, isFromOutside);
+    showContents(record);
+  }
+
+  document.addEventListener("submit", onAnswer);
+  document.addEventListener("input", onAnswer);
+  savedWork.onChange(show);
+  show(true);
+  // A new edition may have other boxes, or other answers.
+  const { record } = savedWork.current();
+  const isStale = record.total !== boxes.length || record.right !== countRight(record);
+  if (boxes.length && Object.keys(record.answers).length && isStale) savedWork.update("totals", addTotals);
+});

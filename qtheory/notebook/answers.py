@@ -7,30 +7,23 @@ import cmath
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 from qtheory.model import checks
 from qtheory.model.display import number_text
+from qtheory.notebook.marking.prompts import Prompt
+from qtheory.notebook.marking.queues import Means, means_in_cell
+from qtheory.notebook.marking.slips import slips
+from qtheory.notebook.marking.typed import Typed, read
+from qtheory.notebook.marking.verdicts import Secret, Verdict, judge
 
 _KEY_FORMAT = 1
 _POINTS = 4
-_ROUNDING = 0.005
-_NOISE = 1e-6
-_NOT_A_NUMBER = "this one is a number, such as 1.23, 4/7 or 5e-6, with no unit"
-
-# book/_static/answers.js reads and judges numbers in the same way, for the site's answer boxes.
-_DIGITS = r"[0-9.,](?:[0-9., ]*[0-9.,])?"
-_TYPED = re.compile(
-    rf"(?P<sign>[-+]?) ?(?:(?P<infinite>inf|infinity|oo|∞)"
-    rf"|(?P<units>[0-9]+) (?P<part>[0-9]+) ?/ ?(?P<parts>[0-9]+)"
-    rf"|(?P<top>{_DIGITS})(?: ?/ ?(?P<bottom>{_DIGITS})"
-    rf"| ?(?:e|[x×*] ?10 ?(?:\^|\*\*)) ?(?P<power>[-+]?[0-9]+))?)"
-    rf" ?(?P<percent>%|per ?cent)?"
-)
-_LONGEST = 100
+# Past this, a float that is nearly whole may be so by chance.
+_LARGEST_COUNT = 1e9
 
 
 def _fingerprint(expression: Any, integers: list[str]) -> list[complex]:
@@ -46,19 +39,45 @@ def _fingerprint(expression: Any, integers: list[str]) -> list[complex]:
     return values
 
 
-def _entry(prompt: str, value: Any) -> dict[str, Any]:
+def _number_secret(
+    prompt: Prompt, value: Any, others: Sequence[float], queues: Sequence[Means]
+) -> Secret:
+    """Return the secret of a number. Its fields are listed in docs/answer-boxes.md."""
+    number = float(value)
+    is_whole = abs(number) < _LARGEST_COUNT and math.isclose(number, round(number), rel_tol=1e-12)
+    # Arithmetic often leaves a count as a float, so the type alone cannot be trusted.
+    is_count = is_whole and not prompt.is_measured
+    secret: Secret
+    if isinstance(value, Integral):
+        secret = {"whole": int(value)}
+    else:
+        secret = {"whole": round(number)} if is_count else {"number": f"{number:.7g}"}
+    wrong = {name: float(f"{x:.7g}") for name, x in slips(prompt, number, others, queues).items()}
+    optional = {
+        "percent": prompt.is_percent,
+        "unit": prompt.unit,
+        "per": prompt.per,
+        "slips": wrong,
+    }
+    secret |= {name: field for name, field in optional.items() if field}
+    if not (prompt.is_time or prompt.is_fraction or prompt.is_percent) and (
+        "whole" in secret or prompt.per or prompt.is_mean_number or prompt.plurals
+    ):
+        secret["things"] = prompt.plurals
+    return secret
+
+
+def _entry(
+    prompt: str, value: Any, others: Sequence[float], queues: Sequence[Means]
+) -> dict[str, Any]:
     """Return what a problem sheet needs to ask for `value` and to check it."""
     symbols = sorted(getattr(value, "free_symbols", ()), key=str)
     integers = [symbol.name for symbol in symbols if symbol.is_integer]
     if symbols:
         numbers = [f"{z.real:.10g}{z.imag:+.10g}j" for z in _fingerprint(value, integers)]
-        secret: dict[str, Any] = {"formula": numbers, "integers": integers}
-    elif isinstance(value, Integral):
-        secret = {"whole": int(value)}
+        secret: Secret = {"formula": numbers, "integers": integers}
     else:
-        secret = {"number": f"{checks.real(f'the answer to {prompt!r}', value):.7g}"}
-    if not symbols and re.search(r"\bin (per ?cent\b|%)|\bas a percentage|\(%\)", prompt, re.I):
-        secret["percent"] = True
+        secret = _number_secret(Prompt(prompt), value, others, queues)
     key = base64.urlsafe_b64encode(json.dumps([_KEY_FORMAT, secret]).encode()).decode()
     return {"prompt": prompt, "key": key, "symbols": list(map(str, symbols)), "integers": integers}
 
@@ -107,8 +126,13 @@ class Answers:
 def answers(values: Mapping[str, Any]) -> Answers:
     """Show the answers that end a worked solution. Each becomes a self-check on the problem sheet.
 
-    Keys are plain-text prompts. Values are ints (checked exactly), other numbers, or SymPy
-    expressions. If a prompt says "in per cent", give 40 for 40%.
+    Keys are plain-text prompts, and values are numbers or SymPy expressions. An int is checked
+    exactly. So is any other whole number, unless its prompt names a measure, such as a mean,
+    a rate or a time. If a prompt says "in per cent", give 40 for 40%.
+
+    A prompt that says "in minutes", "per hour" or "fraction" lets the check read units and name
+    slips. To tell W from Wq, and L from Lq, the answer is looked for among the means of the
+    queues and results that the calling cell names. A queue is solved for this, if it can be.
 
     Examples
     --------
@@ -118,92 +142,39 @@ def answers(values: Mapping[str, Any]) -> Answers:
     if not isinstance(values, Mapping) or not values or not all(isinstance(p, str) for p in values):
         raise TypeError(f"values must be a dict from prompt to answer, got {values!r}")
     tidy = {" ".join(prompt.split()): value for prompt, value in values.items()}
-    return Answers(tidy, tuple(_entry(prompt, value) for prompt, value in tidy.items()))
+    numbers = {
+        prompt: checks.real(f"the answer to {prompt!r}", value)
+        for prompt, value in tidy.items()
+        if not getattr(value, "free_symbols", ())
+    }
+    has_means = any(prompt.is_time or prompt.is_mean_number for prompt in map(Prompt, numbers))
+    queues = means_in_cell() if has_means else []
+    entries = (
+        _entry(prompt, value, [numbers[other] for other in numbers if other != prompt], queues)
+        for prompt, value in tidy.items()
+    )
+    return Answers(tidy, tuple(entries))
 
 
-@dataclass(frozen=True, repr=False)
-class Verdict:
-    """Shows as "right" or "not yet", and is true or false to match."""
-
-    is_right: bool
-    note: str = ""
-
-    def __bool__(self) -> bool:
-        return self.is_right
-
-    def __repr__(self) -> str:
-        return ("right" if self.is_right else "not yet") + (f": {self.note}" if self.note else "")
-
-
-def _check_formula(answer: Any, secret: dict[str, Any]) -> Verdict:
+def _check_formula(answer: Any, secret: Secret) -> Verdict:
     if not checks.is_symbolic(answer):
-        return Verdict(False, "this one is a SymPy formula in the symbols given")
+        return Verdict(False, "this one is a SymPy formula in the symbols given", is_checked=False)
     try:
         values = _fingerprint(answer, secret["integers"])
     except (TypeError, AttributeError):
-        return Verdict(False, "give one expression, with no equals sign and no unknown function")
+        advice = "give one expression, with no equals sign and no unknown function"
+        return Verdict(False, advice, is_checked=False)
     pairs = zip(values, map(complex, secret["formula"]), strict=True)
     return Verdict(all(cmath.isclose(got, right, rel_tol=1e-7) for got, right in pairs))
 
 
-def _decimals(digits: str) -> list[str]:
-    """Return what `digits` may mean, in Python's spelling: "1,234" means two things."""
-    meanings: list[str] = []
-    for point, gaps in ((".", ", "), (",", ". ")):
-        grouped = rf"[1-9][0-9]{{0,2}}(?:[{gaps}][0-9]{{3}})+"
-        found = re.fullmatch(rf"({grouped}|[0-9]*)(?:[{point}]([0-9]*))?", digits)
-        # The book writes a decimal point, so "1.234" is never taken for thousands.
-        if found and (found[1] or found[2]) and not (meanings and "," not in digits):
-            meanings.append(f"{re.sub('[^0-9]', '', found[1])}.{found[2] or 0}")
-    return meanings
-
-
-def _read(text: str, *, in_percent: bool) -> list[float]:
-    """Return each number that `text` may mean. It is matched, and never evaluated."""
-    tidy = re.sub("[−–]", "-", " ".join(text.lower().split()))
-    if len(tidy) > _LONGEST or not (found := _TYPED.fullmatch(tidy)):
-        return []
-    sign = -1 if found["sign"] == "-" else 1
-    if found["infinite"]:
-        return [sign * math.inf]
-    if found["units"]:
-        units, part, parts = (float(found[name]) for name in ("units", "part", "parts"))
-        sizes = [units + part / parts] if part < parts else []
-    else:
-        sizes = [
-            float(f"{top}e{found['power'] or 0}") / float(bottom)
-            for top in _decimals(found["top"])
-            for bottom in _decimals(found["bottom"] or "1")
-            if float(bottom)
-        ]
-    scale = 100 if found["percent"] and not in_percent else 1
-    return [sign * size / scale for size in sizes if math.isfinite(size)]
-
-
-def _matches(number: float, secret: dict[str, Any]) -> bool:
-    if "whole" in secret:
-        return math.isclose(number, secret["whole"], rel_tol=1e-9, abs_tol=1e-9)
-    right = float(secret["number"])
-    # 0.125 may round either way.
-    rounded = (float(f"{right * (1 + nudge):.2g}") for nudge in (-_NOISE, _NOISE))
-    is_close = math.isclose(number, right, rel_tol=_ROUNDING, abs_tol=0 if right else 1e-9)
-    return is_close or any(math.isclose(number, value, rel_tol=_NOISE) for value in rounded)
-
-
-def _check_number(answer: Any, secret: dict[str, Any]) -> Verdict:
+def _as_typed(answer: Any) -> Typed | None:
     if isinstance(answer, str):
-        readings = _read(answer, in_percent="percent" in secret)
-    else:
-        try:
-            readings = [checks.real("answer", answer)]
-        except (TypeError, ValueError, OverflowError):
-            readings = []
-    if not readings:
-        return Verdict(False, _NOT_A_NUMBER)
-    for number in readings:
-        if _matches(number, secret):
-            return Verdict(True, f"read as {number:.10g}" if len(readings) > 1 else "")
-    return Verdict(False)
+        return read(answer)
+    try:
+        return Typed((checks.real("answer", answer),))
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def check_answer(answer: Any, key: str) -> Verdict:
@@ -211,7 +182,20 @@ def check_answer(answer: Any, key: str) -> Verdict:
 
     A formula may be in any equivalent form. A number must be within 0.5%, or be the right
     one rounded to two significant digits, but a count must be exact. A number may be text,
-    such as "3/4", "1 1/2", "75%" or "0,75". `key` comes with the problem sheet.
+    such as "3/4", "75%", "0,75" or "ρ = 0.75", and may carry the unit asked for, as in
+    "15 min". `key` comes with the problem sheet.
+
+    The verdict is "right", "not yet", or "not checked" if the answer could not be read. It
+    names a slip that it recognizes: another unit of time, per cent for a fraction, the
+    complement, the reciprocal, or W for Wq and L for Lq.
+
+    Examples
+    --------
+    >>> key = answers({"mean wait, in minutes": 15.0}).entries[0]["key"]
+    >>> check_answer("15 min", key)
+    right
+    >>> check_answer(0.25, key)
+    not yet: this looks like a time in hours, and the question asks for minutes
     """
     try:
         version, secret = json.loads(base64.urlsafe_b64decode(key))
@@ -223,4 +207,4 @@ def check_answer(answer: Any, key: str) -> Verdict:
         return Verdict(False, "put your answer in place of the dots")
     if "formula" in secret:
         return _check_formula(answer, secret)
-    return _check_number(answer, secret)
+    return judge(_as_typed(answer), secret)
