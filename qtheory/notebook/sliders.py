@@ -20,6 +20,8 @@ _SHOW_FRAME = (
     "const text = frames[this.value].dataset.value;"
     "this.nextElementSibling.textContent = text; this.setAttribute('aria-valuetext', text);"
 )
+# JupyterLab would take these keys to move between cells.
+_KEEP_KEYS = "if (/^(Arrow|Home|End)/.test(event.key)) event.stopPropagation()"
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,6 +52,7 @@ class Slider:
             f'justify-content:center;margin:.5em 0">{escape(self.label)}'
             f'<input type="range" min="0" max="{len(self.frames) - 1}" value="{self.start}" '
             f'aria-valuetext="{shown}" autocomplete="off" style="flex:0 1 18em" '
+            f'onkeydown="{_KEEP_KEYS}" '
             f'oninput="{escape(_SHOW_FRAME)}"><b style="min-width:3.5em">{shown}</b></label>'
             f"{images}</figure>"
         )

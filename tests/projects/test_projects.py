@@ -57,6 +57,32 @@ def test_a_solution_has_the_same_data_as_its_starter(name):
     assert ours.startswith("STUDENT = ")
 
 
+def seed(name, student):
+    variables = {"STUDENT": student}
+    exec(
+        next(cell.source for cell in cells("starters", name) if cell.id == "student-seed"),
+        variables,
+    )
+    return variables["SEED"]
+
+
+@each_project
+def test_any_identifier_sets_the_figures_and_a_whole_number_keeps_its_own(name):
+    assert [seed(name, given) for given in (1234567, "1234567", " 0123456")] == [1234567] * 2 + [
+        123456
+    ]
+    # These are the first digits that `printf s1234567 | sha256sum` prints.
+    assert seed(name, "s1234567") == seed(name, "S1234567 ") == 0x823796745E5B1F5D
+    others = {seed(name, given) for given in ("s1234568", "zoë", "21/0042", -5, 1.5)}
+    assert len(others) == 5
+    assert min(others) >= 0
+    with pytest.raises(ValueError, match="Put your student number"):
+        seed(name, " ")
+    for kind in ("starters", "solutions"):
+        users = [cell for cell in cells(kind, name) if "STUDENT" in cell.source]
+        assert [cell.id for cell in users[1:]] == ["student-seed"]
+
+
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder, chapters = tmp_path_factory.mktemp("site"), [Chapter(chapter_paths()[9])]

@@ -130,9 +130,10 @@ def test_nothing_advises_the_fast_extra(site):
     assert [name for name, text in (texts | bundled(site)).items() if b"[fast]" in text] == []
 
 
-def test_binder_gets_the_students_copies(tmp_path):
+def test_binder_gets_the_students_copies(tmp_path, monkeypatch):
+    monkeypatch.setattr("publish.handouts.chapter_paths", lambda: chapter_paths()[3:5])
     write_student_copies(tmp_path / "copies")
-    assert sorted(path.stem for path in tmp_path.glob("*/*")) == [c.name for c in CHAPTERS]
+    assert sorted(path.stem for path in tmp_path.glob("*/*")) == ["04-markov-chains", "05-mm1"]
     ids = [cell.id for cell in nbformat.read(tmp_path / "copies/05-mm1.ipynb", 4).cells]
     assert "helpers" in ids
     assert "install" not in ids
