@@ -142,6 +142,10 @@ def handout(cells: Sequence[Any], plain: PlainMarkdown, site: str, *, together: 
     cells.append(new_markdown_cell(plain.references(sources), id="references"))
     opening = _opening(site, [name for name in DATA_PACKAGES if name in text], together=together)
     kept = [cell for cell in cells if cell.source or cell.cell_type == "code"]
+    if together:
+        # The bundle is for JupyterLab, which would show Colab's mark at the start of each fold.
+        for cell in [*opening, *kept]:
+            cell.source = re.sub(r"\A# @title ", "# ", cell.source)
     return new_notebook(cells=[*opening, *kept], metadata={"kernelspec": KERNEL})
 
 
