@@ -79,7 +79,7 @@ OPENING_PROBLEMS = {
     ),
     "18-phase-type": (
         "The repair shops, by approximation",
-        "model=M/G/5&arrival_rate=12/h&service_time=15min&service_scv=7.84",
+        "model=M/G/5&arrival_rate=12/h&service_time=15min&service_scv=1793/225",
     ),
 }
 
