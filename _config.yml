@@ -46,8 +46,8 @@ sphinx:
       - [marking.js, {defer: defer}]
       - [saved-work.js, {defer: defer}]
       - [folds.js, {defer: defer}]
-      - [place.js, {defer: defer}]
       - [answers.js, {defer: defer}]
+      - [place.js, {defer: defer}]
       - [scrollable.js, {defer: defer}]
       - [drawers.js, {defer: defer}]
     html_theme_options:

@@ -6,6 +6,7 @@
   const article = document.querySelector("article.bd-article");
   if (!article) return;
   const BLOCKS = "p, li, dt, tr, pre, h1, h2, h3, div.math, figure, img, .answer-box";
+  const FOLDED_AWAY = ".toggle-hidden > :not(.admonition-title), details:not([open]) > :not(summary)";
   const INPUTS = ["wheel", "touchstart", "pointerdown", "keydown", "click", "hashchange"];
   const ITEM = `qtheory-place:${location.pathname}`;
   // These are listed before any script adds its own, so that the numbering never varies.
@@ -15,12 +16,9 @@
   let held = null, heightWhenAligned;
 
   function blockInView() {
-    const { left, width } = article.getBoundingClientRect();
-    for (let y = innerHeight / 5; y < innerHeight; y += 20) {
-      const hit = document.elementsFromPoint(left + width / 2, y).find((node) => blocks.includes(node));
-      if (hit) return { block: blocks.indexOf(hit), top: hit.getBoundingClientRect().top };
-    }
-    return {};
+    const topOf = (block) => block.getBoundingClientRect().top;
+    const block = blocks.findIndex((each) => topOf(each) > 0 && !each.closest(FOLDED_AWAY));
+    return block < 0 ? {} : { block, top: topOf(blocks[block]) };
   }
 
   function save() {

@@ -173,6 +173,11 @@ def test_in_every_browser_answers_folds_and_the_place_outlast_a_reload_and_back(
         tab.type(f"{box}:nth-of-type({place}) input", text)
         tab.press("Enter")
     tab.click(title)
+    tab.run(  # The first thing in view is a box, which is hidden until its script has run.
+        "(box) => scrollBy({top: document.querySelector(box).getBoundingClientRect().top - 5, "
+        "behavior: 'instant'})",
+        box,
+    )
     tab.run(SETTLE)
     left = tab.run(state, [title, box])
     assert [verdict[:27] for _, verdict in left["answers"]] == [
