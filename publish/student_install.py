@@ -89,8 +89,9 @@ def _check_kernel() -> None:
         if module is None or found is None:
             continue
         is_namesake = name == "qtheory" and "kendall" not in dir(module)
-        loaded = getattr(module, "__version__", found.version)
-        if is_namesake or _numbers(loaded) < _numbers(found.version):
+        # Some builds of a library give no version, or 0.0.0, which proves nothing.
+        loaded = _numbers(str(getattr(module, "__version__", "")))
+        if is_namesake or [0, 0, 0] < loaded < _numbers(found.version):
             raise _InstallError(
                 f"{name} {found.version} is installed, but this kernel still holds the old one. "
                 "Restart the kernel (in Colab, the session), and then run all the cells again."

@@ -171,6 +171,7 @@ def test_the_cell_asks_for_a_restart_if_a_loaded_library_was_upgraded(computer, 
     computer.has(stand_in("qtheory", "99.0.0", SUMMARY, needs=["numpy>=2.0"]))
     said = computer.run_cells("import numpy; numpy.__version__ = '1.26.4'", cell)
     assert re.search("numpy .* is installed.* Restart the kernel", said)
+    assert computer.run_cells("import numpy; numpy.__version__ = 'unknown'", cell) == ""
 
 
 def test_the_cell_never_downgrades(computer, cell):
