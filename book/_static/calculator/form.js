@@ -54,7 +54,8 @@ calculator.form = (() => {
     read() {
       const [name, suffix] = this.choice?.value.split(" ") ?? [this.names[0], ""];
       const text = "percent" in this.root.dataset ? scaled(this.text.replace(/\s*%$/, ""), 0.01) : this.text;
-      return text ? { [name]: text + suffix } : {};
+      // Without the space, "5m" typed beside "seconds" would be read as five milliseconds.
+      return text ? { [name]: text + (suffix && /m$/.test(text) ? " " : "") + suffix } : {};
     }
 
     write(texts, usualUnit) {

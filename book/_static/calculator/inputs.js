@@ -46,13 +46,16 @@ calculator.inputs = (() => {
   function duration(name, text = "", unit, options) {
     const isRate = name.endsWith("_rate"), [digits, own] = splitUnit(text, isRate);
     const parts = fraction(name, digits, options), [top, bottom] = isRate ? parts.reverse() : parts;
-    if (!own !== !unit) refuse(name, own ? "has a unit, but the service time has none" : "needs a unit, since the service time has one");
+    if (!own !== !unit) refuse(name, own ? "has a unit, but another time has none. Give units to all or to none" : "needs a unit, since another time has one");
     const ratio = own ? SECONDS.get(own) / SECONDS.get(unit) : 1;
     return (ratio >= 1 ? [top * ratio, bottom] : [top, bottom / ratio]).map(tidy);
   }
 
-  // All the work is done in the unit of the first scenario's service.
-  const unitOf = ([{ service_rate, service_time = "" }]) => splitUnit(service_rate ?? service_time, !!service_rate)[1];
+  // All the work is done in the unit of the first scenario's service, or if that is blank, its arrivals.
+  function unitOf([first]) {
+    const name = ["service_time", "service_rate", "arrival_rate", "interarrival_time"].find((name) => first[name]);
+    return name ? splitUnit(first[name], name.endsWith("_rate"))[1] : "";
+  }
 
   function scv(name, letter, text) {
     if (letter !== "G" && letter !== "H2") return letter === "D" ? 0 : letter[0] === "E" ? 1 / letter.slice(1) : 1;

@@ -52,7 +52,10 @@ calculator.solve = (() => {
   // Little's law gives the other means of a queue in which everyone is served.
   function fromMeanWait(queue, Wq) {
     const { lambda, mu } = queue, W = Wq + 1 / mu;
-    return { L: lambda * W, Lq: lambda * Wq, W, Wq, entry_rate: lambda, throughput: lambda, utilization: load(queue) };
+    return {
+      L: lambda * W, Lq: lambda * Wq, W, Wq, p_block: 0, p_abandon: 0,
+      entry_rate: lambda, throughput: lambda, utilization: load(queue),
+    };
   }
 
   // Runs a recursion for the weights until only its geometric tail is left.
@@ -94,7 +97,7 @@ calculator.solve = (() => {
     const laws = batch ? service === "M" && batchLaws : service === "D" && deterministicLaws;
     return {
       ...fromMeanWait(queue, (rho * (1 + serviceScv) + batchMates) / (2 * mu * (1 - rho))),
-      p_empty: 1 - rho, p_wait: (size - 1 + rho) / size, p_block: 0, p_abandon: 0,
+      p_empty: 1 - rho, p_wait: (size - 1 + rho) / size,
       distributions: laws ? () => laws(queue) : undefined,
     };
   }
