@@ -40,7 +40,7 @@ sphinx:
     site_address: ""
     language: en
     html_static_path: [book/_static]
-    html_css_files: [book.css, front.css]
+    html_css_files: [book.css, front.css, search.css, speed.css]
     # In this order, as each may use those before it.
     html_js_files:
       - [marking.js, {defer: defer}]
@@ -50,6 +50,7 @@ sphinx:
       - [place.js, {defer: defer}]
       - [scrollable.js, {defer: defer}]
       - [drawers.js, {defer: defer}]
+      - [search.js, {defer: defer}]
     html_theme_options:
       navbar_persistent: []
       home_page_in_toc: true

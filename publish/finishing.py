@@ -30,6 +30,16 @@ _EARLY_THEME = (
     '["light", "dark"].find((mode) => mode === document.documentElement.dataset.mode) ?? '
     '(matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light")'
 )
+_THEME_SCRIPT = "_static/scripts/pydata-sphinx-theme.js"
+_LIGHTER_THEME_SCRIPT = "_static/scripts/pydata-sphinx-theme-lighter.js"
+# The theme measures every block of code, and so lays out the folded ones, at load and again
+# after each change to the page. scrollable.js does that job for the blocks that are shown.
+_THEME_MEASURES_CODE = re.compile(
+    r',"complete"===document\.readyState\?(\w+)\(\):window\.addEventListener\("load",\1\)'
+)
+_UNSIZED_FIGURE = re.compile(r'<img alt="[^"]*" src="([^"]*_images/[^"]*\.svg)"(?= />)')
+_SVG_SIZE = re.compile(r'<svg [^>]*width="([\d.]+)pt" height="([\d.]+)pt"')
+_PIXELS_IN_A_POINT = 4 / 3
 
 
 def _without_scripts(head: str, names: tuple[str, ...]) -> str:
@@ -37,17 +47,39 @@ def _without_scripts(head: str, names: tuple[str, ...]) -> str:
     return re.sub(rf'<script [^>]*src="(?:[^"]*/)?(?:{choice})(?:\?[^"]*)?"></script>', "", head)
 
 
-def lighten(html: str) -> str:
+def _lightened(html: str) -> str:
     """Return the page without the scripts that it does not use, and in its colours at once."""
     head, end, body = html.partition("</head>")
     head = _MATHJAX_SETTINGS.sub("", _without_scripts(head, _UNUSED_SCRIPTS))
-    return _LATE_THEME.sub(_EARLY_THEME, head) + end + body
+    html = _LATE_THEME.sub(_EARLY_THEME, head) + end + body
+    return html.replace(_THEME_SCRIPT, _LIGHTER_THEME_SCRIPT)
+
+
+def _write_lighter_theme_script(site: Path) -> None:
+    script = (site / _THEME_SCRIPT).read_text(encoding="utf-8")
+    (site / _LIGHTER_THEME_SCRIPT).write_text(_THEME_MEASURES_CODE.sub("", script), "utf-8")
+
+
+def _with_figure_sizes(html: str, folder: Path) -> str:
+    """Keep room for each figure, or its arrival would push a link's target down the screen."""
+
+    def sized(image: re.Match[str]) -> str:
+        if not (size := _SVG_SIZE.search((folder / image[1]).read_text(encoding="utf-8"))):
+            return image[0]
+        width, height = (round(float(points) * _PIXELS_IN_A_POINT) for points in size.groups())
+        return f'{image[0]} width="{width}" height="{height}"'
+
+    return _UNSIZED_FIGURE.sub(sized, html)
 
 
 def finish(site: Path, names: list[str]) -> None:
     """Finish and index the named pages. A page that is finished already is left alone."""
     written = {name: (site / name).read_text(encoding="utf-8") for name in names}
-    pages = {name: lighten(html) for name, html in written.items()}
+    pages = {
+        name: _with_figure_sizes(_lightened(html), (site / name).parent)
+        for name, html in written.items()
+    }
+    _write_lighter_theme_script(site)
     for name, page in typeset(pages).items():
         pages[name] = page.html
         for error in page.errors:

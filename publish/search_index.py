@@ -33,7 +33,7 @@ _LEFT_OUT_CLASSES = frozenset(
 )
 _HEADINGS = ("h1", "h2", "h3", "h4")
 _NUMBERED = re.compile(r"(?:(\d+(?:\.\d+)*)\. )?(.*)")
-_RECAPS = ("Summary", "Notes and further reading", "Exercises")
+_RECAPS = ("Your turn", "Summary", "Notes and further reading", "Exercises")
 
 
 @dataclass

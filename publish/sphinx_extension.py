@@ -155,8 +155,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     register_styles()
     app.setup_extension("publish.calculator")
     app.add_config_value("site_address", "", "html")
-    app.add_js_file("search.js")
-    app.add_css_file("search.css", priority=900)
     app.connect("config-inited", _settle_address)
     app.connect("builder-inited", _switch_off_thebe)
     app.connect("builder-inited", _letter_years, priority=900)

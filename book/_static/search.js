@@ -49,8 +49,8 @@ window.qtSearch = {};
     if (form.closest("dialog")) return;
     field.value = new URLSearchParams(location.search).get("q") ?? "";
     // With a query already, a phone's keyboard would only cover the results.
-    if (field.value) update();
-    else field.focus();
+    if (!field.value || !matchMedia("(pointer: coarse)").matches) field.focus({ preventScroll: true });
+    update();
     form.addEventListener("submit", (event) => {
       event.preventDefault();
       update().then(() => panel.querySelector("a")?.focus());

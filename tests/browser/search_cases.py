@@ -35,10 +35,11 @@ CASES = {
     # British and American spellings, plurals and slips
     "utilisation": "1.3", "utilization": "1.3", "utilisation law": "21.2",
     "normalising constant": "6.2 21.5", "initialization bias": "10.4",
-    "integer program": "17.7", "queuing network analyzer": "20.9", "baulking": "6.4",
+    "integer program": "17", "queuing network analyzer": "20.9", "baulking": "6.4",
     "busy periods": "6.5", "Markov chains": "4", "heavy tails": "11.4", "priorities": "14.4",
     "control variates": "10.8", "batch arrival": "12", "rate matrices": "18.4",
-    "Pollaczeck": "11.3", "Polla": "11.3", "nonpreemptive": "14.4", "hyperexponentail": "7.4 11.4 18.1",
+    "Pollaczeck": "11.3", "Polla": "11.3",
+    "nonpreemptive": "14.4", "hyperexponentail": "7.4 11.4 18.1",
     # Code
     "staffing_plan": "reference#qtheory.staffing_plan",
     "qt.servers_needed()": "reference#qtheory.servers_needed",

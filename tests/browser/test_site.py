@@ -1,5 +1,5 @@
 import re
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import nbformat
 import pytest
@@ -7,6 +7,7 @@ import sympy as sp
 import yaml
 from bs4 import BeautifulSoup
 
+from publish.browser import PATIENCE
 from publish.chapters import ROOT, Chapter, chapter_paths, pages
 from publish.hosting import site_address
 from publish.pdf import SITE
@@ -23,6 +24,9 @@ OPEN_ALL = """() => {
 }"""
 # Otherwise axe measures the contrast of a drop-down that is still fading in.
 NO_FADING = "* { transition: none !important; animation: none !important }"
+FIGURES = "article img[src*='_images']"
+FIGURE_SHAPES = f"""[...document.querySelectorAll("{FIGURES}")]
+  .map((image) => image.getAttribute("height") / image.getAttribute("width"))"""
 TRY_BOXES = """(boxes, texts) => boxes.map((box, i) => {
   box.querySelector("input").value = texts[i];
   box.querySelector("button").click();
@@ -138,6 +142,50 @@ def test_one_faint_token_among_many_is_caught_in_either_theme(visit, serious_vio
     page.emulate_media(color_scheme="dark")
     page.wait_for_function("document.documentElement.dataset.theme === 'dark'")
     assert ["color-contrast", 3] in [fault[:2] for fault in serious_violations(page)]
+
+
+def test_a_chapter_is_whole_and_still_before_any_script_has_run(visit, browser):
+    """Nothing is left to typeset or to make room for, so a link's target cannot move."""
+    address = (SITE / "book/05-mm1.html").as_uri()
+    with browser.new_context(color_scheme="dark") as context:
+        page = context.new_page()
+        page.route(re.compile(r"\.(js|svg)(\?|$)"), lambda route: route.abort())
+        page.goto(address, timeout=PATIENCE)
+        assert page.evaluate("document.documentElement.dataset.theme") == "dark"
+        assert page.locator(".math:not(:has(mjx-container))").count() == 0
+        assert page.locator(".solution p:not(.admonition-title):visible").count() == 0
+        kept = page.evaluate(FIGURE_SHAPES)
+    assert len(kept) > 2
+    page = visit("book/05-mm1.html")
+    natural = page.locator(FIGURES).evaluate_all(
+        "all => all.map((image) => image.naturalHeight / image.naturalWidth)"
+    )
+    assert kept == pytest.approx(natural, abs=0.005)
+    assert page.locator(FIGURES).first.evaluate(
+        "image => image.offsetHeight / image.offsetWidth"
+    ) == pytest.approx(natural[0], abs=0.005)
+
+
+def test_the_theme_no_longer_measures_folded_code():
+    """A new version of the theme may word this differently, and make every chapter slower."""
+    scripts = SITE / "_static" / "scripts"
+    original, lighter = (
+        (scripts / f"pydata-sphinx-theme{end}.js").read_text("utf-8") for end in ("", "-lighter")
+    )
+    assert lighter.count('addEventListener("load"') == original.count('addEventListener("load"') - 1
+
+
+def test_a_screen_reader_gets_the_maths_and_find_in_page_the_folded_code(visit):
+    page = visit("book/05-mm1.html")
+    session = page.context.new_cdp_session(page)
+    tree = session.send("Accessibility.getFullAXTree")["nodes"]
+    roles = [node["role"]["value"] for node in tree if not node["ignored"]]
+    assert roles.count("MathMLMath") >= page.locator("article .math:visible").count() > 100
+    assert "MathMLFraction" in roles
+    # The browser's own search for a text fragment opens folds as find-in-page does.
+    line = page.locator("details.hide pre").first.text_content().strip().splitlines()[0]
+    page.goto(f"{page.url}#:~:text={quote(line, safe='').replace('-', '%2D')}")
+    page.locator("details.hide[open]").first.wait_for(timeout=60_000)
 
 
 def test_the_phone_menu_opens(visit):

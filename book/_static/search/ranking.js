@@ -1,6 +1,6 @@
 // Orders the book's passages for a query. publish/search_index.py says what a passage is.
 // A passage that is named for the query comes before one that only uses its words, and the
-// words are scored by BM25 (Robertson and Zaragoza, "The Probabilistic Relevance Framework").
+// words are scored by Okapi BM25: rarity × count / (count + k1 (1 − b + b × length / mean length)).
 (() => {
   const { words, important, queryWords } = qtSearch;
   // How surely a name of each kind marks the place that teaches it.
