@@ -62,6 +62,7 @@ bench: $(INSTALLED)  ## Measure speed beside other libraries, which it installs
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.staffing
+	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.phases
 	$(BIN)/python -m benchmarks.variance
 	$(BIN)/python -m benchmarks.dask_cluster

@@ -56,9 +56,9 @@ def _check(claim: str) -> typing.Iterator[None]:
         yield
     except Exception as error:
         _notice(
-            f"This check did not pass: {claim}{_reason(error)} Near full load, a simulation of "
-            "this length may be too short to confirm the theory, and a longer one may pass. If you "
-            "changed a formula or the kind of model, look there first.",
+            f"This check did not pass: {claim}{_reason(error)} If it uses a simulation, the run "
+            "may be too short for your numbers, above all near full load. If you changed a formula "
+            "or the kind of model, look there first.",
             "failed",
         )
 

@@ -31,15 +31,17 @@ from publish.refresh import PLACEHOLDERS
 _MOVE_CONTROLS = """\
 import json as _json, time as _time
 import qtheory as _qt
+from qtheory.notebook.explore import collection_postponed as _postponed
 
 _seconds = []
 for _live in [_value for _value in Out.values() if type(_value).__name__ == "LiveFigure"]:
     _ends = [{_n: [*_o.values()][_i] for _n, _o in _live._options.items()} for _i in (0, -1)]
     _moves = [{_n: _value} for _end in _ends for _n, _value in _end.items()]
     for _move in _moves + _ends:
-        _began = _time.process_time()
-        _shown = _live._html(_live._start | _move, explained=_qt.UnstableQueueError)
-        _seconds.append(_time.process_time() - _began)
+        with _postponed():
+            _began = _time.process_time()
+            _shown = _live._html(_live._start | _move, explained=_qt.UnstableQueueError)
+            _seconds.append(_time.process_time() - _began)
         assert "encountered in" not in _shown, f"NumPy warns at {_move}"
     assert _live._html(_live._start, _qt.UnstableQueueError) == _live._first, "a variable changed"
 print(_json.dumps(_seconds))"""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from html import escape
 from numbers import Real
 from typing import Any
@@ -37,6 +39,18 @@ def _options(name: str, values: Iterable[Any], start: Any) -> dict[str, Any]:
     if all(map(_is_number, options.values())):
         return dict(sorted(options.items(), key=lambda option: option[1]))
     return options
+
+
+@contextmanager
+def collection_postponed() -> Iterator[None]:
+    """Put off garbage collection, which with SymPy loaded can take longer than the drawing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _paragraph(text: str) -> str:
@@ -97,7 +111,8 @@ class LiveFigure:
         def redraw(_change: object) -> None:
             values = {name: self._options[name][box.value] for name, box in controls.items()}
             # An error raised here would go to a log that the reader never sees.
-            picture.value = self._html(values, explained=Exception)
+            with collection_postponed():
+                picture.value = self._html(values, explained=Exception)
 
         for control in controls.values():
             control.observe(redraw, "value")
