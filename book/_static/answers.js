@@ -60,7 +60,7 @@ document.addEventListener("DOMContentLoaded", () => {
   function showAnswers(record) {
     for (const box of boxes) {
       const input = box.querySelector("input"), text = record.answers[nameOf(box)]?.text ?? "";
-      if (input.value !== text) input.value = text;
+      if (input.value !== text) input.value = input.defaultValue = text;
       showVerdict(box, verdictIn(record, box));
     }
   }
@@ -156,6 +156,10 @@ document.addEventListener("DOMContentLoaded", () => {
 
   document.addEventListener("submit", onAnswer);
   document.addEventListener("input", onAnswer);
+  // After Back, Safari resets each field that has no autocompletion to its default.
+  window.addEventListener("pagehide", () => {
+    boxes.forEach((box) => (box.querySelector("input").defaultValue = box.querySelector("input").value));
+  });
   savedWork.onChange(show);
   show(true);
   // A new edition may have other boxes, or other answers.
