@@ -96,7 +96,7 @@ def _slip_note(name: str, secret: Secret) -> str:
 
 def _diagnosis(typed: Typed, numbers: Sequence[float], secret: Secret) -> str:
     """Name the slip that leads to one of `numbers`, if exactly one slip does."""
-    right = float(secret.get("whole", secret.get("number")))
+    right = float(secret["whole" if "whole" in secret else "number"])
     names = {
         name
         for name, wrong in secret.get("slips", {}).items()
