@@ -33,6 +33,12 @@ def _say_what_is_returned(
         lines[place:place] = ["", f"Result: {' or '.join(classes)}."]
 
 
+def _link_coverage(
+    app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]
+) -> None:
+    lines[:] = [line.replace('"What each route covers"', ":doc:`coverage`") for line in lines]
+
+
 def short_names(full_names: list[str]) -> dict[str, str]:
     """Map `Plan.cover` and the like to full names, leaving out any that two entries share."""
     pairs = [(re.sub(r"^([a-z_\d]+\.)+", "", full), full) for full in full_names]
@@ -83,4 +89,5 @@ def connect(app: Sphinx) -> None:
     """Register with Sphinx."""
     app.setup_extension("sphinx.ext.autodoc")
     app.connect("autodoc-process-docstring", _say_what_is_returned, priority=900)
+    app.connect("autodoc-process-docstring", _link_coverage)
     app.connect("doctree-resolved", _link_names)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
+from tqdm import tqdm
+
 from publish.exams.bank import BANK, ExamError, Problem, read_bank
 from publish.exams.questions import Question, draw_questions, second_opinion, verify
 from publish.exams.selection import chapters_text, choose, minutes_for
@@ -132,7 +134,8 @@ def make_exam(
             if problem not in known
         ]
     drawn = [draw_questions(problem, number, count) for problem in chosen]
-    for problem, questions in zip(chosen, drawn, strict=True):
+    pairs = [*zip(chosen, drawn, strict=True)]
+    for problem, questions in tqdm(pairs, desc="Checking", unit=" problems", leave=False, delay=2):
         notes += _checked(problem, questions)
     papers = [
         Variant(f"{i:0{len(str(count))}}" if count > 1 else "", questions)

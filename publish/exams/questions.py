@@ -6,6 +6,7 @@ import copy
 import math
 import re
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -219,7 +220,10 @@ def second_opinion(question: Question) -> Names:
     """Run the Check section, which sees the given numbers and none of the working."""
     names = _check_tools() | copy.deepcopy(question.given)
     if question.problem.check:
-        with _blaming(question.problem, advice=" Check sees only the values under Numbers."):
+        advice = " Check sees only the values under Numbers."
+        with _blaming(question.problem, advice=advice), warnings.catch_warnings():
+            # A problem may ask for an approximation in order to show how poor it is.
+            warnings.filterwarnings("ignore", "this approximation may be far out")
             exec(question.problem.check, names)
     return names
 

@@ -25,7 +25,9 @@ def test_the_maths_of_every_problem_is_typeset(tmp_path):
 
 
 def test_no_sheet_of_paper_is_shared_by_two_students(tmp_path):
-    assert run(tmp_path, "--problems=06-grain-store", "--variants=3").returncode == 0
+    made = run(tmp_path, "--problems=06-grain-store", "--variants=3")
+    assert made.returncode == 0
+    assert "Printing" in made.stderr and "/6" in made.stderr
     pages = PdfReader(tmp_path / "7/paper.pdf").pages
     owners = [set(re.findall(r"Variant (\d)", page.extract_text())) for page in pages]
     assert owners == [{"1"}, set(), {"2"}, set(), {"3"}]
