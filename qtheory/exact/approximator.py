@@ -13,6 +13,7 @@ from qtheory.exact.networks.methods import approximate_network
 from qtheory.exact.networks.results import NetworkApproximation
 from qtheory.exact.solver import SOLVERS
 from qtheory.model import features as f
+from qtheory.model.errors import warn
 from qtheory.model.hints import shown
 from qtheory.model.network import Network
 from qtheory.model.parts import can_be_sampled, overall_service, simplest
@@ -106,7 +107,8 @@ def approximate(
         return approximate_network(queue, method)
     require_stable(require_numeric(queue))
     chosen = _checked_method(queue, method)
-    note = _note(queue, chosen)
+    if note := _note(queue, chosen):
+        warn(note)
     service, rate, wait = overall_service(queue), queue.arrivals.mean_rate, chosen.run(queue)
     return Approximation(
         queue=queue,

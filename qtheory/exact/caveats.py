@@ -20,7 +20,7 @@ import numpy as np
 from qtheory.exact.laws.transforms import integrals_of
 from qtheory.exact.stations.erlang import chance_of_waiting
 from qtheory.exact.stations.gm1 import root_and_complement
-from qtheory.model.arrivals import ArrivalProcess, Batch, Renewal
+from qtheory.model.arrivals import ArrivalProcess, Batch, Poisson, Renewal
 from qtheory.model.checks import Floats
 from qtheory.model.distributions import (
     Deterministic,
@@ -150,7 +150,9 @@ def factors(line: Line) -> dict[str, float]:
     """Return, by its cause, each factor by which the true wait differs from Allen and Cunneen's."""
     arrivals, service, servers = line
     felt, load = arrivals.dispersion, line.load
-    found = {}
+    found: dict[str, float] = {}
+    if isinstance(arrivals, Poisson) and isinstance(service, Exponential):
+        return found
     if isinstance(arrivals, Renewal):
         found[_INTERARRIVALS] = _interarrival_factor(line, _whole(arrivals.distribution))
         if felt > 1:

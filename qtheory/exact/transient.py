@@ -19,7 +19,7 @@ from qtheory.model import features as f
 from qtheory.model.arrivals import Poisson
 from qtheory.model.checks import Floats
 from qtheory.model.display import Tabular, number_text
-from qtheory.model.errors import NoExactSolutionError
+from qtheory.model.errors import NoExactSolutionError, warn
 from qtheory.model.parts import simplest
 from qtheory.model.queue import Queue, require_numeric
 from qtheory.model.time_varying import TimeVaryingPoisson
@@ -198,6 +198,7 @@ def pointwise_stationary(queue: Queue, times: ArrayLike) -> Curves:
     distinct, order = np.unique(rates, return_inverse=True)
     values = np.array([_steady_values(queue, rate) for rate in distinct.tolist()])[order]
     curves = dict(zip(_CURVES, values.T, strict=True))
-    note = _lag_note(queue, moments, rates) if varies else ""
+    if note := _lag_note(queue, moments, rates) if varies else "":
+        warn(note)
     method = "pointwise-stationary approximation"
     return Curves(queue=queue, method=method, times=moments, note=note, **curves)

@@ -7,6 +7,7 @@ from simulated_networks import MIXED, station, tandem
 import qtheory as qt
 
 
+@pytest.mark.filterwarnings("ignore:this approximation may be far out")
 def test_a_comparison_fails_when_any_route_is_wrong():
     good = qt.compare(queue("M/M/2", 1), seed=1).check("Wq", "p_wait")
     assert good.agree

@@ -5,6 +5,7 @@ from sample_queues import batch, hawkes
 import qtheory as qt
 
 
+@pytest.mark.filterwarnings("ignore:this approximation may be far out")
 def test_approximations_are_labelled_and_exact_where_they_should_be():
     for system in (queue("M/D/1", 0.8), queue("M/M/5", 4)):
         assert qt.approximate(system).Wq == close(qt.solve(system).Wq)

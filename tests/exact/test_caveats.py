@@ -1,5 +1,4 @@
 import math
-import re
 
 import numpy as np
 import pytest
@@ -25,8 +24,9 @@ def line(arrivals, *means, **more):
 
 
 def warned(route, *arguments, match, **options):
-    result = route(*arguments, **options)
-    assert re.search(match, repr(result))
+    with pytest.warns(RuntimeWarning, match=match) as caught:
+        result = route(*arguments, **options)
+    assert str(caught[0].message) in repr(result)
     return result
 
 

@@ -45,6 +45,7 @@ def test_time_varying_infinite_servers_hold_a_poisson_number():
     assert qt.pointwise_stationary(system, curves.times).L == pytest.approx(rate(curves.times) / 2)
 
 
+@pytest.mark.filterwarnings("ignore:this approximation may be far out")
 def test_a_rush_that_overloads_against_simulation():
     arrivals = qt.TimeVaryingPoisson(rate=[1, 7, 0, 2], period=8)
     system = qt.Queue(arrivals=arrivals, service=qt.Exponential(rate=2.5), servers=2)
@@ -107,6 +108,7 @@ def test_a_gentle_swell_after_a_long_calm_is_not_stepped_over():
     assert qt.solve_transient(slow, [1400], start=start).L[0] - 50 == close(extra, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:this approximation may be far out")
 def test_the_shortcut_is_infinite_only_where_the_load_is():
     day = queue("M/M/1", 1).replace(arrivals=qt.TimeVaryingPoisson(rate=[0.5, 1, 0], period=3))
     curves = qt.pointwise_stationary(day, [0.5, 1.5, 2.5])

@@ -96,8 +96,7 @@ def decompose(network: Network, label: str) -> NetworkApproximation:
     throughputs = np.array([flow.rate for flow in flows], dtype=float)
     linked = Linked(network, entering, load, service_scv, arrival_scv, own, passed)
     causes += linked.doubts((visit_rates * waits).sum(axis=0))
-    note = causes and caveats.note(", and ".join(causes), advice_to_use("simulate", network))
-    if note and is_doubtful.any():
+    if note := causes and caveats.note(", and ".join(causes), advice_to_use("simulate", network)):
         warn(note)
     return NetworkApproximation(
         method=label,

@@ -23,6 +23,7 @@ def test_variability_travels_down_a_line_by_the_linking_equation():
     assert (a.Wq, b.Wq) == pytest.approx((3.25 / 2 * 4 * 0.8, (leaving + 2) / 2 * 0.5))
 
 
+@pytest.mark.filterwarnings("ignore:this approximation may be far out")
 def test_a_split_thins_variability_and_a_merge_averages_it():
     network = qt.Network(
         stations={"a": station(1e-9), "b": station(0.1)},

@@ -45,6 +45,7 @@ TWO_SPEEDS = qt.Network(
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:this approximation may be far out")
 def test_a_refusal_names_the_station_and_the_reason_and_its_advice_works(network, reason):
     with pytest.raises(qt.NoExactSolutionError, match=reason) as refusal:
         qt.solve(network)
