@@ -25,9 +25,8 @@ def main(numbers: list[str]) -> int:
         seconds = trial.seconds_per_move()
         missed |= (slowest := max(seconds)) > GOAL
         verdict = "MISSED" if slowest > GOAL else "met"
-        print(
-            f"{chapter.name}: median {statistics.median(seconds):.2f} s, slowest {slowest:.2f} s, {verdict}"
-        )
+        usual = statistics.median(seconds)
+        print(f"{chapter.name}: median {usual:.2f} s, slowest {slowest:.2f} s, {verdict}")
     return int(missed)
 
 

@@ -9,12 +9,18 @@ from scipy.linalg import solve_banded
 
 from qtheory.decisions.plan_brief import Brief
 from qtheory.decisions.plan_steady import Ints
+from qtheory.exact.stations import erlang
 from qtheory.logs.demand import history_of
-from qtheory.logs.history import measured, slow_hours
+from qtheory.logs.history import measured, slow_services
 from qtheory.model import clock
 
 # A lag that moves the load by this many of its standard deviations costs several points of service.
 _HARMFUL_LAG = 0.5
+# An interval with less than this share of the peak load holds only strays.
+_STRAYS = 0.01
+# Variable service times matter if they make this share more late, or a mean wait this many times
+# too long.
+_MORE_LATE, _TOO_LONG = 0.05, 1.5
 # Noise matters if a load's standard error is this many servers, and this share of √load, which is
 # about the margin that Erlang C allows.
 _NOISY_SERVERS, _NOISY_SHARE = 0.5, 0.25
@@ -37,7 +43,9 @@ def _lag(brief: Brief) -> str:
     # one before alone, so the equations are tridiagonal.
     diagonals = [np.zeros(loads.size), np.ones(loads.size), -np.roll(kept * adjoins, -1)]
     inherited = np.roll(solve_banded((1, 1), diagonals, loads * (1 - kept)), 1) * adjoins
-    excess = np.where(loads > 0, (inherited - loads) * mean_kept / np.sqrt(loads + 1), 0)
+    excess = np.where(
+        loads > _STRAYS * loads.max(), (inherited - loads) * mean_kept / np.sqrt(loads + 1), 0
+    )
     if excess.max() < _HARMFUL_LAG:
         return ""
     return (
@@ -86,8 +94,33 @@ def _noise(brief: Brief) -> str:
 
 
 def _pooling(brief: Brief) -> str:
-    """Say so if the demand's own service times are pooled, and yet differ by the time of day."""
-    return slow_hours(brief.demand) if brief.pools_service_times else ""
+    """Say so if the demand's own service times are pooled, and yet differ from time to time."""
+    return slow_services(brief.demand) if brief.pools_service_times else ""
+
+
+def _variability(brief: Brief, servers: Ints) -> str:
+    """Say so if the log's service times vary too much for a plan that assumes exponential ones.
+
+    As in the Allen–Cunneen approximation, waits are scaled by (1 + SCV)/2.
+    """
+    if brief.law or brief.patience or not brief.own_law or (scv := brief.own_law.scv) <= 1:
+        return ""
+    is_open, stretch = (brief.counts > 0) & (servers > brief.loads), (1 + scv) / 2
+    staffed, loads, means = servers[is_open] * 1.0, brief.loads[is_open], brief.means[is_open]
+    waiting, drain = erlang.chance_of_waiting(staffed, loads), (staffed - loads) / means / stretch
+    late, wait = (
+        np.average(values, weights=brief.counts[is_open])
+        for values in (waiting * np.exp(-drain * brief.limit), waiting / drain)
+    )
+    ceilings = brief.ceilings
+    longest = min(ceilings.get("Wq", math.inf), ceilings.get("W", math.inf) - means.mean())
+    if late <= ceilings.get("late", 1) + _MORE_LATE and wait <= _TOO_LONG * longest:
+        return ""
+    return (
+        f"the log's service times vary much more than the exponential ones that this plan assumes "
+        f"(their squared coefficient of variation is {scv:.3g}), so it may fall short. "
+        "plan.simulate() measures the harm, and plan.corrected() mends it"
+    )
 
 
 def _whole_days(brief: Brief) -> str:
@@ -130,5 +163,11 @@ def plan_warnings(brief: Brief, servers: Ints, seed: int) -> list[str]:
     noise = _noise(brief)
     # Adding servers for backlog is no cure while the counts are mostly noise.
     lag = "" if noise and not history_of(brief.demand).period else _lag(brief)
-    found = [_whole_days(brief), noise, _pooling(brief), _backlog(brief, servers, seed) or lag]
+    found = [
+        _whole_days(brief),
+        noise,
+        _pooling(brief),
+        _variability(brief, servers),
+        _backlog(brief, servers, seed) or lag,
+    ]
     return [*dict.fromkeys(filter(None, [*brief.demand.doubts, *found]))]

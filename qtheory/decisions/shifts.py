@@ -202,6 +202,8 @@ def cheapest_cover(
     if (short := works @ upper < needed).any():
         i = int(short.argmax())
         why = "no shift works the whole of it; add one, or make one longer"
+        if demand.counts[i] < 1:
+            why += ". If its few arrivals are strays, leave them out with log.cut(hours=...)"
         if works[[i]].nnz:
             why = f"most= allows only {(works @ upper)[i]:g} on its shifts"
         raise ValueError(f"the interval at {demand.label(i)} needs {needed[i]:,} people, but {why}")

@@ -126,5 +126,6 @@ def count(
         observations=(shares[shares > 0] >= _COVERED).astype(float),
         is_cut_short=_is_cut_short(filled, demand.counts),
         cut_short_doubts=demand.doubts,
+        lacks_zone=local.is_lost,
     )
     return with_history(demand, history)

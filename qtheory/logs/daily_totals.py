@@ -14,7 +14,6 @@ from qtheory.logs import patterns, slots
 from qtheory.logs.windows import weekday_number
 from qtheory.model import clock
 from qtheory.model.checks import Floats
-from qtheory.model.hints import shown
 
 Ints = NDArray[np.int64]
 _FIRST_DAY = pd.Timestamp("1970-01-01")
@@ -26,6 +25,9 @@ _MONTHS = (
     r"q(?P<quarter>[1-4])[- ]?(?P<year>\d{4})",
 )
 _DAYS_FIRST = re.compile(r"(?:(?P<first>[a-z]+) ?(?:-|–|to) ?(?P<last>[a-z]+),? )?(?P<hours>.*)")
+_NO_AM_OR_PM = re.compile(r"[\d:.]+ ?(?:\W|to) ?[1-9](?:[:.]\d\d)?")
+# The first or last working day of a month is at most this many days from its end.
+_WORKING_DAY = 4
 
 
 class OpenHours(NamedTuple):
@@ -38,17 +40,22 @@ class OpenHours(NamedTuple):
 
 def read_open_hours(given: Any) -> OpenHours:
     """Read "09:00-17:00", "Mon-Fri 09:00-17:00" or ("09:00", "17:00")."""
-    weekdays = None
-    if isinstance(given, tuple | list) and len(given) == 2:
-        opens, closes = (clock.time_of_day("open_hours", time) for time in given)
-        return OpenHours(opens % clock.DAY, (closes - opens) % clock.DAY or clock.DAY, None)
-    parts = _DAYS_FIRST.fullmatch(given.strip().lower()) if isinstance(given, str) else None
+    is_pair = isinstance(given, tuple | list) and len(given) == 2
+    text = "-".join(str(time)[:5] for time in given) if is_pair else given
+    parts = _DAYS_FIRST.fullmatch(text.strip().lower()) if isinstance(text, str) else None
     slot = parts and slots.read_slot(parts["hours"])
-    if not parts or not slot or not slot.text[:1].isdigit():
+    if not parts or not slot or not clock.is_time_of_day(slot.text):
         raise ValueError(
-            'open_hours must be like "09:00-17:00", "Mon-Fri 09:00-17:00" or "00:00-24:00", '
-            f"got {shown(given)}"
+            'open_hours must be like "09:00-17:00", "Mon-Fri 09:00-17:00" or "00:00-24:00", with '
+            f"one span for all the open days, got {given!r}. If some days have other hours, put "
+            "them in a table of their own"
         )
+    if 0 < slot.end < slot.start < 13 * 3600 and _NO_AM_OR_PM.fullmatch(parts["hours"]):
+        raise ValueError(
+            f"open_hours={given!r} may close in the afternoon or the next morning; write it on the "
+            '24-hour clock with two digits, as in "09:00-17:00"'
+        )
+    weekdays = None
     if parts["first"]:
         first, last = weekday_number(parts["first"]), weekday_number(parts["last"])
         weekdays = tuple((first + day) % 7 for day in range((last - first) % 7 + 1))
@@ -84,19 +91,22 @@ def calendar_months(starts: pd.Index, step: int) -> tuple[Ints, Ints] | None:
     """Return the first day and the number of days of rows that are months, or else None.
 
     A row is `step` months long, or if that is 0 as long as the least gap. Days count from 1970.
-    Rows stamped on each month's last day stand for the month that ends.
+    Rows stamped at each month's end stand for the month that ends.
     """
     if starts.dtype.kind != "M" or (len(starts) < 2 and not step):
         return None
     dates = starts.tz_localize(None)
     months = (12 * dates.year + dates.month).to_numpy()
-    are_ends = dates.is_month_end.all()
-    step = step or np.diff(months).min()
-    if not step or not (are_ends or np.ptp(dates.day.to_numpy()) == 0):
+    step, day = step or np.diff(months).min(), dates.day.to_numpy()
+    are_ends = (dates.days_in_month.to_numpy() - day < _WORKING_DAY).all()
+    are_starts = day.max() <= _WORKING_DAY
+    if not step or not (are_starts or are_ends or np.ptp(day) == 0):
         return None
-    dates = dates.normalize()
-    span = pd.DateOffset(months=int(step))
-    first = dates + pd.Timedelta(days=1) - span if are_ends else dates
+    first, span = dates.normalize(), pd.DateOffset(months=int(step))
+    if are_starts or are_ends:
+        first -= pd.to_timedelta(day - 1, "D")
+    if are_ends:
+        first += pd.DateOffset(months=1 - int(step))
     days = (first + span - first).days.to_numpy(np.int64)
     return (first - _FIRST_DAY).days.to_numpy(np.int64), days
 
@@ -168,7 +178,8 @@ def by_open_day(
         if hours and not weekdays:
             doubts.append(
                 "Every day of the week was taken to be open. Say which are, as in "
-                'open_hours="Mon-Fri 09:00-17:00", or with "Mon-Sun".'
+                'open_hours="Mon-Fri 09:00-17:00", or with "Mon-Sun". If each row is one day, '
+                'give length="1d".'
             )
     if hours:
         notes.append("Arrivals were spread evenly over the open hours, so a busy hour needs more.")

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from qtheory.logs.windows import WEEKDAYS
 from qtheory.model import clock
 from qtheory.model.checks import Floats
 from qtheory.model.display import number_text
 from qtheory.model.distributions import Distribution
 
-# An hour's service times are longer than the rest if this many show it, this plainly.
+# The day from which dates are counted.
+MONDAY = np.datetime64("1970-01-05")
+# Some service times are longer than the rest if this many show it, this plainly.
 _ENOUGH_SERVED, _STANDARD_ERRORS, _LONGER = 30, 5, 1.1
 
 
@@ -46,6 +49,8 @@ class History:
         known to be Monday onwards.
     has_open_hours
         Whether the reader was told at what hours of the day the arrivals come.
+    lacks_zone
+        Whether the times are in UTC because their offsets differ and no zone was given.
     """
 
     counts: Floats | None = None
@@ -55,6 +60,7 @@ class History:
     period: float | None = None
     from_monday: bool = False
     has_open_hours: bool = False
+    lacks_zone: bool = False
 
 
 class Measured(NamedTuple):
@@ -79,7 +85,7 @@ def measured(counts: Floats, history: History) -> Measured | None:
 def wall_seconds(starts: Any) -> Floats:
     """Return each start on the local clock, in seconds from a midnight: for dates, a Monday's."""
     if starts.dtype.kind == "M":
-        starts = starts.tz_localize(None) - np.datetime64("1970-01-05")
+        starts = starts.tz_localize(None) - MONDAY
     return np.asarray(clock.spans_in_seconds(starts), float)
 
 
@@ -91,22 +97,37 @@ def pooled_mean(demand: Intervals) -> float | None:
     return float(np.average(demand.durations, weights=weights))
 
 
-def slow_hours(demand: Intervals) -> str:
-    """Say at what time of day services are plainly longer than their pooled mean, if at any."""
+def slow_services(demand: Intervals) -> str:
+    """Say when services are plainly longer than their pooled mean, if they ever are.
+
+    It looks at each hour of the day, each weekday, and the last quarter of the days.
+    """
     if (mean := pooled_mean(demand)) is None or demand.durations is None:
         return ""
-    hours = (wall_seconds(demand.starts) % clock.DAY // 3600).astype(int)
-    counts = np.bincount(hours, demand.counts)
-    means = np.bincount(hours, demand.counts * demand.durations) / np.maximum(counts, 1)
+    wall = wall_seconds(demand.starts)
+    days = (wall // clock.DAY).astype(int)
+    is_dated = demand.starts.dtype.kind == "M"
+    groupings = [
+        (wall % clock.DAY // 3600, "hours", [f"in the hour from {h:02}:00" for h in range(24)]),
+        (
+            days % 7,
+            "weekdays",
+            [f"on {d.title()}s" if is_dated else "on one day" for d in WEEKDAYS],
+        ),
+        (4 * (days - days[0]) >= 3 * np.ptp(days), "dates", ["at first", "in the latest days"]),
+    ]
     spread = mean * np.sqrt(demand.service.scv if demand.service else 1.0)
-    is_plain = (means - mean) * np.sqrt(counts) > _STANDARD_ERRORS * spread
-    is_longer = is_plain & (counts >= _ENOUGH_SERVED) & (means > _LONGER * mean)
-    if not is_longer.any():
-        return ""
-    worst = int(np.where(is_longer, means, 0).argmax())
-    return (
-        f"Every interval is given the pooled service times, of mean {number_text(mean, 4)} s, but "
-        f"in the hour from {clock.time_of_day_text(3600 * worst)} they average "
-        f"{number_text(means[worst], 4)} s, so a plan will fall short then. Plan the slow hours "
-        "apart, from log.cut(hours=...), or give their mean as service=."
-    )
+    for labels, argument, names in groupings:
+        groups = labels.astype(int)
+        counts = np.bincount(groups, demand.counts)
+        means = np.bincount(groups, demand.counts * demand.durations) / np.maximum(counts, 1)
+        is_plain = (means - mean) * np.sqrt(counts) > _STANDARD_ERRORS * spread
+        if (is_longer := is_plain & (counts >= _ENOUGH_SERVED) & (means > _LONGER * mean)).any():
+            worst = int(np.where(is_longer, means, 0).argmax())
+            return (
+                f"Every interval is given the pooled service times, of mean {number_text(mean, 4)} "
+                f"s, but {names[worst]} they average {number_text(means[worst], 4)} s, so a plan "
+                f"will fall short then. Plan that part by itself, from log.cut({argument}=...), or "
+                "give its mean as service=."
+            )
+    return ""

@@ -31,6 +31,7 @@ from qtheory.model.hints import shown
 
 # The share of the arrivals that may take the overall mean service time without a warning.
 _FEW = 0.1
+_FAR_LARGER = 20
 
 
 def _choose(found: Columns, conditions: dict[Any, list[Any]]) -> None:
@@ -138,6 +139,12 @@ def _look_like_totals(counts: Floats, means: Floats) -> Iterator[str]:
         )
 
 
+def _are_single_days(starts: Ticks) -> bool:
+    """Whether rows of totals are one day each, with any gaps between them closed days."""
+    days = np.diff(starts) / (clock.DAY * SECOND)
+    return bool(days.size == 0 or 0.9 < days.min() < 6.5)
+
+
 def _own_counts(
     found: Columns, totals: Floats, ticks: Ticks, queues: list[Any], length: int
 ) -> Floats:
@@ -149,7 +156,9 @@ def _own_counts(
         follows = np.append(False, np.diff(ticks[rows]) <= length)
         counts[rows], is_estimated[rows] = running_totals.differences(totals[rows], follows)
     if is_estimated.any():
-        found.notes.append(
+        # A reading that is huge is plainly a counter's old total, and not a rush.
+        is_plain = (totals[is_estimated] > _FAR_LARGER * counts.max()).all()
+        (found.notes if is_plain else found.doubts).append(
             "Where the running total at an interval's start is not known, the next interval's "
             f"count stands in: {rows_text(found.frame.index[is_estimated])}."
         )
@@ -304,7 +313,7 @@ def read_intervals(
     months = daily_totals.calendar_months(stamps, months_a_row) if given is None else None
     if months:
         seconds = clock.DAY * float(months[1].max())
-    elif hours and starts.size == 1 and given is None:
+    elif hours and given is None and _are_single_days(starts):
         seconds = clock.DAY
     else:
         on_wall = daily_totals.as_whole_days(stamps)
@@ -333,7 +342,9 @@ def read_intervals(
     if local.is_lost:
         found.notes.append("Times are in UTC; give timezone= to go by the local clock.")
     durations = _handling_times(found, counts, work, timed) if handled else None
-    history = History(counts=counts.copy(), observations=np.ones(counts.size))
+    history = History(
+        counts=counts.copy(), observations=np.ones(counts.size), lacks_zone=local.is_lost
+    )
     if months or hours or daily_totals.spans_a_clock_change(stamps, seconds):
         spread = daily_totals.by_open_day(stamps, counts, seconds, months, hours)
         stamps, counts, seconds = spread.starts, spread.counts, spread.length

@@ -9,7 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from qtheory.logs.history import History, Intervals, pooled_mean, slow_hours, wall_seconds
+from qtheory.logs.history import (
+    MONDAY,
+    History,
+    Intervals,
+    pooled_mean,
+    slow_services,
+    wall_seconds,
+)
 from qtheory.logs.windows import WEEKDAYS
 from qtheory.model import clock
 from qtheory.model.checks import Floats
@@ -26,6 +33,10 @@ _NONE_IS_UNLIKELY = 7
 _MAY_BE_EMPTY = 5
 # A weekday, or the latest days, differ from the rest if by this much, at this significance level.
 _WEEKDAY_EXCESS, _TREND, _SIGNIFICANCE = 0.05, 0.1, 0.001
+# A day is odd if it is this share, and this many standard deviations, from its weekday's median.
+_ODD_SHARE, _ODD_DEVIATIONS = 0.4, 6
+# With no arrivals for this many seconds of every day, that is when a night shift's day ends.
+_CLOSED_FOR = 4 * 3600
 
 
 class Average(NamedTuple):
@@ -115,7 +126,7 @@ def _weekday_doubt(days: _Days, is_dated: bool) -> str:
 
 def _trend_doubt(days: _Days) -> str:
     """Compare the last quarter of the days with all of them, after allowing for the weekday."""
-    if np.ptp(days.numbers) < 21:
+    if np.ptp(days.numbers) < 14:
         return ""
     weekdays = days.numbers % 7
     usual = _means(weekdays, days.levels, np.ones(weekdays.size), 7)[0][weekdays]
@@ -128,6 +139,40 @@ def _trend_doubt(days: _Days) -> str:
         f"{'above' if change > 0 else 'below'} the average, which may therefore be out of date. "
         "Average the recent weeks alone, as with log.cut(dates=...)."
     )
+
+
+def _odd_day_doubt(days: _Days, is_dated: bool) -> str:
+    """Name a day, such as a holiday, that is so unlike its weekday as to move the average."""
+    if not days.numbers.size:
+        return ""
+    weekdays = days.numbers % 7
+    alike = np.bincount(weekdays)[weekdays]
+    usual = np.array([np.median(days.levels[weekdays == day]) for day in weekdays])
+    if not (is_judged := (alike >= 3) & (usual * days.expected >= _NONE_IS_UNLIKELY)).any():
+        return ""
+    ratios, expected = days.levels[is_judged] / usual[is_judged], (usual * days.expected)[is_judged]
+    # The median absolute deviation is 0.67 of a normal distribution's standard deviation.
+    spread = np.maximum(np.median(abs(ratios - 1)) / 0.67, 1 / np.sqrt(expected))
+    is_odd = abs(ratios - 1) > np.maximum(_ODD_DEVIATIONS * spread, _ODD_SHARE)
+    if not (is_odd := is_odd & (abs(ratios - 1) > _WEEKDAY_EXCESS * alike[is_judged])).any():
+        return ""
+    worst = int(np.where(is_odd, abs(ratios - 1), 0).argmax())
+    number = int(days.numbers[is_judged][worst])
+    name = str(MONDAY + np.timedelta64(number, "D")) if is_dated else f"Day {number + 1}"
+    return (
+        f"{name} had {ratios[worst]:.0%} of the usual arrivals for its weekday, and moves the "
+        "average. If such days will not recur, take their rows out of the file, or average other "
+        "dates, as with log.cut(dates=...)."
+    )
+
+
+def _day_begins(demand: Intervals, wall: Floats) -> float:
+    """Return the time at which a day begins: midnight, or the closing time of a night shift."""
+    busy = np.unique(wall[demand.counts > 0] % clock.DAY)
+    silences = np.diff(busy, append=busy[0] + clock.DAY) - demand.length
+    if silences[-1] > 0 or silences.max() < _CLOSED_FOR:
+        return 0.0
+    return float(busy[silences.argmax()] + demand.length)
 
 
 def _require_like_intervals(demand: Intervals, times: Floats, period: str) -> None:
@@ -155,7 +200,9 @@ def average(demand: Intervals, history: History, period: str) -> Average:
     is_partial = np.bincount(slots, weights) == 0
     weights = np.where(is_partial[slots], 1.0, weights)
 
-    numbers, day_of = np.unique((wall // clock.DAY).astype(np.int64), return_inverse=True)
+    numbers, day_of = np.unique(
+        ((wall - _day_begins(demand, wall)) // clock.DAY).astype(np.int64), return_inverse=True
+    )
 
     def days_given(means: Floats) -> _Days:
         totals, expected = (np.bincount(day_of, v * (weights > 0)) for v in (counts, means[slots]))
@@ -187,7 +234,15 @@ def average(demand: Intervals, history: History, period: str) -> Average:
         doubts += history.cut_short_doubts if short.max() > 0.5 else ()
     if period == "day":
         doubts.append(_weekday_doubt(compared, is_dated))
-    doubts += [_trend_doubt(compared), slow_hours(demand)]
+    doubts += [
+        _trend_doubt(compared) or _odd_day_doubt(compared, demand.starts.dtype.kind == "M"),
+        slow_services(demand),
+    ]
+    if history.lacks_zone:
+        doubts.append(
+            "The UTC offset changes, so like intervals were matched in UTC and not by the local "
+            "clock. Read the file with timezone=, such as 'Europe/Paris'."
+        )
 
     closed = f", leaving out {is_closed.sum():,} closed" if is_closed.any() else ""
     count = np.count_nonzero(is_open & (days.expected > 0))

@@ -123,6 +123,7 @@ def test_work_in_hand_after_closing_is_staffed_or_left_to_overtime():
         assert plan.cover({"morning": ("09:00", "11:00")}).people == {"morning": plan.servers[0]}
 
 
+@pytest.mark.filterwarnings("ignore:the log's service times vary")
 def test_a_simulation_warms_up_for_as_long_as_the_longest_services_last():
     # Short on average, but most of the load of 5 is in jobs that take three days.
     work = qt.Empirical([900] * 124 + [3 * DAY])
@@ -131,3 +132,13 @@ def test_a_simulation_warms_up_for_as_long_as_the_longest_services_last():
     queue = qt.Queue(arrivals=qt.Poisson(rate=1 / 600), service=work, servers=7)
     steady_state = qt.simulate(queue, 4 * 10**6, seed=1).wait.cdf(600)
     assert plan.simulate(300, seed=1).overall.agrees_with(steady_state.mean)
+
+
+def test_very_variable_service_times_are_warned_of_and_the_cure_works():
+    work = qt.Empirical([900] * 124 + [3 * DAY])
+    day = qt.Demand([12] * 24, "1h", durations=work.mean, starts="00:00", service=work).typical()
+    with pytest.warns(RuntimeWarning, match=r"vary much more.*corrected"):
+        plan = qt.staffing_plan(day, **TARGET)
+    queue = qt.Queue(arrivals=qt.Poisson(rate=1 / 300), service=work, servers=int(plan.servers[0]))
+    assert qt.simulate(queue, 2 * 10**6, seed=1).wait.cdf(1800).high < 0.8
+    assert plan.corrected(60).servers.min() > plan.servers.max()

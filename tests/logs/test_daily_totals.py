@@ -43,6 +43,7 @@ def test_daily_totals_warn_until_the_open_hours_are_given(days, options):
         (["2025-01", "2025-02", "2025-03"], {}),
         (["01/2025", "02/2025", "03/2025"], {}),
         (["2025-01-01", "2025-02-01", "2025-03-01"], {"timezone": "America/New_York"}),
+        (["2025-01-02", "2025-02-03", "2025-03-03"], {}),
         (["2025-01-31", "2025-02-28", "2025-03-31"], {}),
     ],
 )
@@ -56,6 +57,8 @@ def test_quarters_and_weeks_are_shared_among_their_open_days():
     assert read(["2025 Q1", "2025 Q2"], [900, 910]).counts.tolist() == [10] * 181
     assert read(["Jan 2025"], 3100).counts.tolist() == [100] * 31
     assert read(["Jan 2025", "Apr 2025"], [3100, 3000]).counts.tolist() == [100] * 61
+    clinic = ["2025-03-03", "2025-03-05", "2025-03-07"]
+    assert read(clinic, 960, open_hours="Mon-Fri 09:00-17:00").counts.tolist() == [960] * 3
     weeks = pd.date_range("2025-03-03", periods=3, freq="7D")
     assert read(weeks, 4800, open_hours="Mon-Fri 09:00-17:00").counts.tolist() == [960] * 15
     assert "Mon-Fri" in read(weeks, 4800, open_hours="09:00-17:00").doubts[0]
@@ -73,6 +76,10 @@ def test_the_length_that_an_error_advises_works():
 @pytest.mark.parametrize(
     ("days", "hours", "message"),
     [
+        (WEEKDAYS, "9:00-5:00", "24-hour clock"),
+        (WEEKDAYS, "9-5", "24-hour clock"),
+        (WEEKDAYS, ("9:00", "5:30"), "24-hour clock"),
+        (WEEKDAYS, "Mon-Fri 09:00-17:00, Sat 09:00-13:00", "one span"),
         (WEEKDAYS, "mornings", "open_hours must be like"),
         (WEEKDAYS, "Mon-Thu 09:00-17:00", "Friday 2025-03-21 has 1 arrivals"),
         (["09:00", "10:00"], "09:00-17:00", "whole days"),

@@ -38,3 +38,12 @@ def test_each_queue_has_its_own_running_total():
     table = pd.DataFrame({"t": [2, 2, 1, 1, 0, 0], "q": [*"ababab"], "n": [6, 60, 3, 30, 1, 10]})
     demand = qt.read_intervals(table, "t", "n", unit="s", where={"q": [*"ab"]}, cumulative=True)
     assert demand.counts.tolist() == [11, 22, 33]
+
+
+def test_a_rush_after_a_restart_is_kept_and_a_small_correction_counts_nobody_twice():
+    days = read(np.tile([300, 400, 500, 600, 700, 800], 3), cumulative=True)
+    assert days.counts.tolist() == [300, 100, 100, 100, 100, 100] * 3
+    totals = 40 * np.arange(1, 25)
+    totals[5] = totals[4] - 1
+    assert "cumulative=True" in read(totals).doubts[0]
+    assert read(totals, cumulative=True).counts.sum() == 960

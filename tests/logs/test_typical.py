@@ -110,3 +110,38 @@ def test_pooling_warns_of_slow_hours():
 def test_refusals_name_the_cause(demand, period, message):
     with pytest.raises(ValueError, match=message):
         demand.typical(period)
+
+
+OFFICE = pd.date_range(MONDAY, periods=672, freq="h")
+OFFICE = OFFICE[(OFFICE.hour >= 9) & (OFFICE.hour < 17) & (OFFICE.day_of_week < 5)]
+
+
+@pytest.mark.parametrize(
+    ("counts", "durations", "doubt"),
+    [
+        (200, np.where(OFFICE.day_of_week == 0, 400, 200), "on Mondays they average 400"),
+        (200, np.where(OFFICE.day > 23, 360, 200), "in the latest days they average 360"),
+        (np.where(OFFICE.day == 10, 20, 200), 200, "2025-03-10 had 10% of the usual"),
+        (np.where(OFFICE.day == 10, 6000, 200), 200, "2025-03-10 had 3000% of the usual"),
+        ((170 + 10 * OFFICE.day)[:120], 200, "last quarter of the days"),
+    ],
+)
+def test_days_that_are_unlike_the_rest_are_doubted(counts, durations, doubt):
+    counts = np.full(OFFICE.size, counts) if np.ndim(counts) == 0 else counts
+    demand = qt.Demand(counts, "1h", durations=durations, starts=OFFICE[: len(counts)])
+    assert doubt in demand.typical("week").doubts[0]
+
+
+def test_a_night_shift_is_one_day():
+    def nights(hour, day):
+        return ((hour >= 22) & (day % 7 < 5)) | ((hour < 6) & (day % 7 >= 1) & (day % 7 <= 5))
+
+    times = arrivals(nights, 200, 28)
+    day = as_log(times).intervals("1h").typical("day")
+    assert day.counts.sum() == pytest.approx(times.size / 20, rel=0.005) and day.doubts == ()
+
+
+def test_a_changing_offset_with_no_zone_is_doubted():
+    stamps = ["2025-03-28 09:00+00:00", "2025-03-31 09:00+01:00"]
+    log = qt.read_log(pd.DataFrame({"t": stamps}), "t")
+    assert "timezone=" in log.intervals("1h").typical().doubts[0]
