@@ -70,8 +70,9 @@
   }
 
   function saveAddress() {
+    if (hash === location.hash) return;
     try {
-      if (hash !== location.hash) history[isEdited ? "replaceState" : "pushState"](null, "", hash);
+      history[isEdited ? "replaceState" : "pushState"](null, "", hash);
       isEdited = true;
     } catch {
       // Safari refuses more than a hundred changes in a short time, as when a key is held down.

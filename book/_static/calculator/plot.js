@@ -55,7 +55,7 @@ calculator.Plot = (() => {
       const { xs, series, xTitle, yTitle, xSuffix = "", ySuffix = "", isCount, start, yMost } = this.chart;
       if (!series) return;
       const width = this.frame.clientWidth, floor = HEIGHT - BOTTOM;
-      const hasBars = isCount && xs.length <= 60 && xs.at(-1) - xs[0] < xs.length;
+      const hasBars = isCount && xs.length * series.length <= 70 && xs.at(-1) - xs[0] < xs.length;
       const [low, high] = hasBars ? [xs[0] - 0.5, xs.at(-1) + 0.5] : [xs[0], xs.at(-1)];
       const top = 1.05 * (yMost ?? Math.max(...series.flatMap(({ ys }) => ys.filter(Number.isFinite)))) || 1;
       const yTicks = ticks(0, top, 5).map((y) => [y, number(y) + ySuffix]);
@@ -76,15 +76,16 @@ calculator.Plot = (() => {
 
       // A nested SVG clips the curves that leave through the top.
       const inside = svg("svg", { y: TOP, width, height: HEIGHT, viewBox: `0 ${TOP} ${width} ${HEIGHT}` });
+      const dots = [];
       series.forEach(({ index, ys, dot }, place) => {
         const points = xs.map((x, i) => [toX(x), Math.max(toY(ys[i]), -1e4)]).filter(([, y]) => !Number.isNaN(y));
         const bar = (0.84 * (toX(1) - toX(0))) / series.length, shift = (place - series.length / 2) * bar;
         const path = hasBars ? points.map(([x, y]) => `M${x + shift} ${floor}V${y}h${bar}V${floor}z`).join("") : points.map((point, i) => (i ? "L" : "M") + point).join("");
         inside.append(svg("path", { class: `calc-series-${index} ${hasBars ? "calc-bars" : "calc-curve"}`, d: path }));
-        if (dot) marks.push(svg("circle", { class: `calc-series-${index} calc-dot`, cx: toX(dot[0]), cy: toY(dot[1]), r: 5 }));
+        if (dot) dots.push(svg("circle", { class: `calc-series-${index} calc-dot`, cx: toX(dot[0]), cy: toY(dot[1]), r: 5 }));
       });
       this.cursor = svg("path", { class: "calc-cursor" });
-      this.picture.replaceChildren(inside, ...marks, this.cursor);
+      this.picture.replaceChildren(...marks, inside, this.cursor, ...dots);
       this.slider.max = xs.length - 1;
       this.pointAt(this.nearest(toX(start)));
     }

@@ -1,7 +1,7 @@
 // The answer in words and figures, and the fewest servers.
 calculator.results = (() => {
   const { solve, staffing } = calculator;
-  const { Refusal, UNIT_NAMES, SECONDS, attempt, count, element, number, percent, splitUnit, time } = calculator.text;
+  const { Refusal, SECONDS, attempt, count, element, number, percent, splitUnit, time } = calculator.text;
 
   const symbol = (name) => document.getElementById("calc-symbols").content.querySelector(`[data-name="${name}"]`)?.cloneNode(true) ?? "";
   const tag = ({ label, index }) => (label ? element("span", { class: `calc-tag calc-series-${index}` }, label) : "");
@@ -43,7 +43,7 @@ calculator.results = (() => {
       if (!solved.some((answer) => suits(answer) && value(answer) !== undefined)) return [];
       const values = all.answers.map((answer) => answer.result && value(answer)), known = values.filter((one) => one !== undefined);
       const cells = values.map((one, i) => {
-        if (one === undefined) return element("td", { class: "calc-missing" }, all.answers[i].result ? "not known" : "no answer");
+        if (one === undefined) return element("td", { class: "calc-missing" }, all.answers[i].result ? "not known" : "—");
         return element("td", {}, isRough(all.answers[i]) ? `≈\u00a0${show(one, known)}` : show(one, known));
       });
       return element("tr", { "data-metric": name ?? "" }, element("th", { scope: "row" }, `${words} `, symbol(name)), ...cells);
@@ -66,7 +66,7 @@ calculator.results = (() => {
     ].filter(Boolean).slice(0, 3);
   }
 
-  function notes(answer, unit) {
+  function notes(answer) {
     const { result, queue } = answer, said = [];
     if (result.isApproximate) {
       const name = queue.servers === 1 ? "Kingman’s" : "the Allen–Cunneen";
@@ -80,7 +80,6 @@ calculator.results = (() => {
       const effect = more.Wq === undefined ? "make this queue unstable" : `add ${percent(more.Wq / result.Wq - 1, 2)} to the mean wait`;
       if (result.Wq) said.push(["calc-note", `At this load the answer is sensitive: 1% more arrivals would ${effect}.`]);
     }
-    if (!unit && !answer.index) said.push(["calc-note", `Times are in the ${UNIT_NAMES[unit]} of your rates.`]);
     return said.map(([kind, text]) => element("p", { class: kind }, tag(answer), text));
   }
 
@@ -90,7 +89,8 @@ calculator.results = (() => {
     const tiles = answers.length === 1 && solved.length
       ? [element("div", { class: "calc-tiles" }, ...headlines(solved[0], unit).map(([figure, words]) => element("p", {}, element("b", {}, figure), ` ${words}`)))]
       : [];
-    const said = solved.flatMap((answer) => notes(answer, unit)), isWarning = (note) => note.className === "calc-notice";
+    const said = solved.flatMap(notes), isWarning = (note) => note.className === "calc-notice";
+    if (!unit && solved.length) said.push(element("p", { class: "calc-note" }, "Times are in the same unit as your inputs."));
     document.getElementById("calc-answer").replaceChildren(
       ...problems, ...tiles, ...said.filter(isWarning), solved.length ? metricsTable(all, scenarios) : "", ...said.filter((note) => !isWarning(note)),
     );
@@ -114,7 +114,7 @@ calculator.results = (() => {
       .map((k) => [k, attempt(() => solve.steadyState(staffing.withServers(queue, k)))]).filter(([, result]) => !(result instanceof Refusal));
     const typical = trials.find(([k]) => k === servers)[1].Wq, isLoss = queue.capacity < Infinity && !hasLine(answer);
     const columns = [
-      targets.service_level && ["In time", (result) => percent(Math.max(1 - staffing.lateOrLost(result, targets.within), 0), 3)],
+      targets.service_level && ["In time", (result) => percent(Math.max(1 - staffing.lateOrLost(result, targets.within), 0))],
       !isLoss && ["Mean wait", (result) => roughly(result, time(result.Wq, unit, typical, 3))],
       turnsAway(answer) && ["Turned away", (result) => percent(result.p_block, 3)],
       queue.theta && !isLoss && ["Give up", (result) => percent(result.p_abandon, 3)],

@@ -43,7 +43,7 @@ calculator.working = (() => {
     if (result.isApproximate) steps.querySelector('.value [data-symbol="Wq"]').closest("div").querySelector(".equals").textContent = "≈";
     const given = GIVEN.filter((name) => used.has(name)).flatMap((name) => [element("span", { class: "nowrap" }, symbol(name), ` = ${shown(known[name])}`), ", "]);
     const units = unit ? `Times are in ${UNIT_NAMES[unit]}s, and rates are per ${UNIT_NAMES[unit]}, so` : "Here";
-    return element("div", {}, element("p", {}, tag(answer), `${units} `, ...given.slice(0, -1), "."), steps);
+    return element("div", { class: `calc-series-${answer.index}` }, element("p", {}, tag(answer), `${units} `, ...given.slice(0, -1), "."), steps);
   }
 
   // Lets the keyboard reach a formula that is too wide for the page, to scroll it.
