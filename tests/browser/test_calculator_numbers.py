@@ -1,19 +1,26 @@
 """The calculator is a second implementation. These tests hold it to the package."""
 
+import contextlib
 import math
 import random
 import re
+from types import SimpleNamespace
 
+import matplotlib
 import mpmath
 import numpy as np
 import pytest
-from calculator_queues import FAMILIES, Case, cases, with_targets, worked_out
+from calculator_queues import FAMILIES, SECONDS, Case, cases, with_targets, worked_out
 from scipy import signal, special
 
 import qtheory as qt
-from publish.calculator import ENGINE, STATIC
+from publish.calculator import ENGINE, OPENING_PROBLEMS, STATIC
 from publish.calculator_formulas import workings
+from publish.chapters import ROOT, Chapter
 from qtheory.exact.solution import late_or_lost
+
+# The page gives its own warning with every approximation.
+pytestmark = pytest.mark.filterwarnings("ignore:this approximation may be far out")
 
 METRICS = (
     "L", "Lq", "W", "Wq", "p_empty", "p_wait", "p_block", "p_abandon", "entry_rate", "throughput",
@@ -161,6 +168,9 @@ EXTREMES = {
     "M/M/2/4/4&arrival_rate=5": poisson(5, servers=2, capacity=4, population=4),
     "M/M/4/4/20&arrival_rate=0.2": poisson(0.2, servers=4, capacity=4, population=20),
     "M/M/inf/inf/20&arrival_rate=0.2": poisson(0.2, servers=math.inf, population=20),
+    "M/D/4/4/20&arrival_rate=0.2": poisson(0.2, servers=4, capacity=4, population=20).replace(
+        service=qt.Deterministic(1)
+    ),
     "M/M/inf&arrival_rate=150000": poisson(150_000, servers=math.inf),
     "M/M/1+M&arrival_rate=2&patience=1e4": poisson(2, patience=qt.Exponential(mean=1e4)),
     "M/M/1+M&arrival_rate=2&patience=1e-6": poisson(2, patience=qt.Exponential(mean=1e-6)),
@@ -283,10 +293,76 @@ def test_each_line_of_working_is_true_of_the_numbers_shown(visit):
       return [calculator.working.family(queue, result), values];
     }"""
     drawn = [case.address for case in cases(2 * len(FAMILIES), "working", most_servers=12)]
-    odd = [f"#model={text}&service_rate=1" for text in EXTREMES if re.match(r"M/M/\w+/\w+/", text)]
+    odd = [f"#model={text}&service_rate=1" for text in EXTREMES if re.match(r"M/./\w+/\w+/", text)]
     for address in [*drawn, *odd]:
         family, values = page.evaluate(read, address)
         seen.add(family)
         for symbol, value in worked_out(workings()[family], values).items():
             assert values[symbol] == pytest.approx(value, rel=1e-8, abs=1e-12), (symbol, address)
     assert seen == set(workings())
+
+
+def opening_queues(chapter, queues_of):
+    """Run a chapter's first cells until they define its queues. Return those, and its names."""
+    names = SimpleNamespace()
+    cells = Chapter(ROOT / "book" / f"{chapter}.ipynb").cells
+    for cell in [cell for cell in cells if cell.cell_type == "code"][:6]:
+        with matplotlib.rc_context():
+            exec(cell.source, vars(names))
+        with contextlib.suppress(AttributeError):
+            return queues_of(names), names
+    return queues_of(names), names
+
+
+def workshop(c, machines):
+    return poisson(1 / c.mean_uptime, c.mean_repair, servers=c.mechanics, population=machines)
+
+
+# For each chapter, its unit of time, and its own queue for each scenario of the link.
+OPENING_QUEUES = {
+    "01-queueing-systems": (
+        "min", lambda c: [c.cart, c.cart.replace(service=qt.Deterministic(c.mean_service))]
+    ),
+    "05-mm1": (
+        "min", lambda c: [c.pharmacy, poisson((1 + c.growth) / c.mean_interarrival, c.mean_service)]
+    ),
+    "06-birth-death": (
+        "h", lambda c: [workshop(c, c.machines), workshop(c, c.machines + c.extra_machines)]
+    ),
+    "07-pasta": (
+        "min", lambda c: [c.bench.replace(arrivals=qt.Poisson(rate=c.bench.arrivals.mean_rate))]
+    ),
+    "08-mm1k": ("ms", lambda c: [c.router(c.normal_load, c.room), c.router(c.backup_load, c.room)]),
+    "09-mmk": ("s", lambda c: [c.centre(c.team)]),
+    "10-simulation": ("min", lambda c: [c.hot]),
+    "11-mg1": ("min", lambda c: [
+        c.printer.replace(service=qt.Empirical(c.typical_jobs(c.fast_time))),
+        c.printer.replace(service=qt.Deterministic(c.steady_time)),
+    ]),
+    "12-batch-arrivals": ("min", lambda c: [c.planned, c.door]),
+    "14-general-queues": ("min", lambda c: [c.walk_in, c.booked]),
+    "15-when-models-break": ("min", lambda c: [c.window]),
+    "18-phase-type": ("min", lambda c: [c.shops["station"]]),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("chapter", OPENING_PROBLEMS)
+def test_a_chapters_link_holds_its_opening_problem(engine, chapter):
+    unit, queues_of = OPENING_QUEUES[chapter]
+    queues, names = opening_queues(chapter, queues_of)
+    own_unit, answers = engine.evaluate(
+        """(address) => {
+          const { unit, answers } = calculator.answer(calculator.address.read(address));
+          return [unit, answers.map(({ result, needed }) =>
+            [result.Wq, result.L, result.isApproximate, needed?.servers])];
+        }""",
+        OPENING_PROBLEMS[chapter][1],
+    )
+    for queue, (wait, number, is_rough, needed) in zip(queues, answers, strict=True):
+        expected = qt.approximate(queue) if is_rough else qt.solve(queue)
+        assert (wait * SECONDS[own_unit] / SECONDS[unit], number) == close(
+            (expected.Wq, expected.L)
+        )
+        if needed:
+            target = {"service_level": names.target, "within": names.time_limit}
+            assert needed == qt.servers_needed(queue, **target)
