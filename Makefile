@@ -26,7 +26,7 @@ test-lowest: $(LOWEST)/installed  ## Run the package's tests on the oldest versi
 test-newest: $(INSTALLED)  ## Run the package's tests on the newest libraries; WITH=python3.15 picks the Python
 	$(UV) venv -q --clear --python "$(or $(WITH),$(PYTHON))" $(NEWEST)
 	$(UV) pip install -q --python $(NEWEST) --upgrade -r pyproject.toml \
-		beautifulsoup4 ciw hypothesis ipywidgets pytest pytest-xdist
+		beautifulsoup4 ciw hypothesis ipykernel ipywidgets nbclient pytest pytest-xdist pyyaml
 	NUMBA_CACHE_DIR=$(NEWEST)/kernels $(NEWEST)/bin/python -m pytest $(PACKAGE_TESTS)
 
 install-test: $(INSTALLED)  ## Resolve the requirements for Windows and Macs, and install the bundle as a student does
@@ -94,7 +94,7 @@ $(INSTALLED): requirements.txt pyproject.toml
 $(LOWEST)/installed: $(INSTALLED)
 	$(UV) venv -q --clear --python $(BIN)/python $(LOWEST)
 	sed -n '/^dependencies/,/^fast/s/.*"\([^>]*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
-	grep -E '^(beautifulsoup4|hypothesis|networkx|pytest|pytest-xdist)==' requirements.txt >> $(LOWEST)/pins.txt
+	grep -E '^(beautifulsoup4|hypothesis|ipykernel|nbclient|networkx|pytest|pytest-xdist|pyyaml)==' requirements.txt >> $(LOWEST)/pins.txt
 	$(UV) pip install -q --python $(LOWEST) -r $(LOWEST)/pins.txt
 	$(UV) pip install -q --python $(LOWEST) --no-deps $$(grep ^ciw== requirements.txt)
 	touch $@

@@ -15,6 +15,8 @@ LINES = (ROOT / "tests" / "released.txt").read_text(encoding="utf-8").splitlines
 
 def breaks(old, new):
     """Return what stops a call written for the `old` arguments from working with the `new`."""
+    # An argument that was required may gain a default.
+    new = [a.partition("=")[0] if a.partition("=")[0] in old else a for a in new]
     placed = [argument for argument in old if not argument.startswith((":", "**"))]
     moved = [a for i, a in enumerate(placed) if new[i : i + 1] != [a]]
     gone = [a for a in old if a not in new and a.lstrip(":") not in new]
@@ -37,6 +39,7 @@ def test_a_released_name_takes_the_same_calls(line):
 def test_a_break_is_seen(new):
     assert breaks(["a", "b=1"], new)
     assert not breaks(["a", ":b=1"], ["a", "b=1", ":c=None"])
+    assert not breaks(["a", "b=1"], ["a=None", "b=1"])
 
 
 def test_the_make_targets_stay():
