@@ -57,7 +57,7 @@ def _install_package(wheel: str, summary: str, site: str) -> None:
     """Install `wheel`, unless the package is already as new. A working copy is left alone."""
     found = _installed("qtheory")
     # Another project has the same name, so the name alone proves nothing.
-    is_ours = found is not None and found.metadata.get("Summary") == summary
+    is_ours = found is not None and found.metadata.get_all("Summary") == [summary]
     if found and is_ours:
         is_working_copy = '"editable": true' in (found.read_text("direct_url.json") or "")
         if is_working_copy or _numbers(found.version) >= _numbers(wheel.split("-")[1]):
