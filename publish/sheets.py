@@ -14,7 +14,9 @@ from publish.refresh import KERNEL
 _WELCOME = """\
 Run the next cell. Then work in the empty cells, put each answer in place of the dots, and run \
 its check. A check accepts any equivalent formula, and a number rounded to two or more \
-significant digits, but a count must be exact. Worked solutions are in the book."""
+significant digits, but a count must be exact. A number may be given as text, such as "3/4" or \
+"15 min". If a check recognizes a slip, such as hours for minutes, it says so. Worked solutions \
+are in the book."""
 _SETUP = """\
 import matplotlib.pyplot as plt
 import numpy as np
