@@ -105,7 +105,9 @@ class LiveFigure:
                 # Drawing at every step of a drag would leave the figure trailing behind.
                 controls[name] = ipywidgets.SelectionSlider(continuous_update=False, **settings)
             else:
-                controls[name] = ipywidgets.Dropdown(**settings)
+                # In JupyterLab, an arrow key in a drop-down menu moves to another cell.
+                controls[name] = ipywidgets.ToggleButtons(**settings)
+                controls[name].style.button_width = "auto"
         picture = ipywidgets.HTML(self._first)
 
         def redraw(_change: object) -> None:
@@ -150,7 +152,7 @@ def explore(
         A description of the figure for those who cannot see it.
     **controls
         For each argument of `draw`, a label and up to 1,000 values. Numbers get a slider, and
-        other values a menu.
+        other values a row of buttons.
 
     Examples
     --------

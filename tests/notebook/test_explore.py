@@ -27,7 +27,7 @@ def live(function=draw):
 def test_the_controls_start_at_the_defaults_and_each_move_draws_again():
     load, law, picture = live()
     assert (load.options, load.value) == (("0.5", "0.55", "0.9", "1"), "0.55")
-    assert isinstance(law, ipywidgets.Dropdown) and "L = 1.22" in picture.value
+    assert isinstance(law, ipywidgets.ToggleButtons) and "L = 1.22" in picture.value
     load.value = "0.5"
     assert "L = 1.00" in picture.value and "<img" in picture.value
     law.value = "D"
