@@ -106,7 +106,11 @@ def _variability(brief: Brief, servers: Ints) -> str:
     if brief.law or brief.patience or not brief.own_law or (scv := brief.own_law.scv) <= 1:
         return ""
     is_open, stretch = (brief.counts > 0) & (servers > brief.loads), (1 + scv) / 2
-    staffed, loads, means = servers[is_open] * 1.0, brief.loads[is_open], brief.means[is_open]
+    staffed, loads, means = (
+        servers[is_open].astype(float),
+        brief.loads[is_open],
+        brief.means[is_open],
+    )
     waiting, drain = erlang.chance_of_waiting(staffed, loads), (staffed - loads) / means / stretch
     late, wait = (
         np.average(values, weights=brief.counts[is_open])
