@@ -13,7 +13,8 @@
   for (const piece of article.querySelectorAll(pieces)) {
     let { left, right, width } = piece.getBoundingClientRect();
     if (!width || !piece.checkVisibility({ visibilityProperty: true })) continue;
-    if (piece.closest("mjx-assistive-mml, .copybtn, .qa-status")) continue;
+    // These are for screen readers only, or appear on demand.
+    if (piece.closest("mjx-assistive-mml, .copybtn, .qa-status, .calc-unseen")) continue;
     // A block's words may stick out of the block itself.
     if (piece.matches("p, li, td, th, pre")) right = Math.max(right, left + piece.scrollWidth);
     for (let box = piece; box; box = box.parentElement) {
