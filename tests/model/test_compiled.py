@@ -48,8 +48,9 @@ for customers in sys.argv[1:]:
     assert run_python(script, "1000", **cache).split() == ["True"]
 
 
-def test_a_constant_from_another_file_is_never_stale(tmp_path):
+def test_a_constant_from_another_file_is_never_stale(tmp_path, monkeypatch):
     pytest.importorskip("numba")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     package = tmp_path / "qtheory"
     shutil.copytree(Path(qt.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     script = """
